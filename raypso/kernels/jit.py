@@ -1,0 +1,80 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Integers = NDArray[np.int64]
+
+# Kernels never allocate, so they need no reference counts (_nrt) and compile faster without.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def cpu_features() -> str:
+    return numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+
+
+@functools.cache
+def cache_directory() -> Path | None:
+    """The first writable cache, or None.
+
+    numba misses edits to a callee in another file, and nodes with unlike CPUs would race for
+    one index file, so each version of the kernels and each CPU type gets its own directory.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {cpu_features()}".encode())
+    digest.update(llvmlite.binding.get_host_cpu_name().encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [
+        Path(numba.config.CACHE_DIR or user_cache, "raypso"),
+        Path(tempfile.gettempdir(), f"raypso-cache-{os.getuid()}"),
+    ]
+    for root in roots:
+        directory = root / digest.hexdigest()[:16]
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code is executed, so another user's directory will not do.
+            if root.stat().st_uid == os.getuid():
+                directory.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=directory).close()
+                return directory
+        except OSError:
+            continue
+    return None
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    directory = cache_directory()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(directory or "")
+    try:
+        return decorator(cache=directory is not None, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile, on first use, a function that Python calls. It runs without the GIL."""
+    return _cached(numba.njit, function, **_OPTIONS)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def c_function(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call through its address."""
+    return _cached(functools.partial(numba.cfunc, signature), function, error_model="numpy")

@@ -1,0 +1,29 @@
+"""The fittest of each particle's k nearest, exactly.
+
+Nearness is the float64 distance of `exact.distance`; ties in distance or merit go to the lower
+index. Both searches give the same answer, so the choice between them is one of speed alone.
+"""
+
+from typing import Protocol
+
+from raypso.kernels.jit import Floats, Integers
+from raypso.kernels.neighbours.exact import METRICS
+from raypso.kernels.team import Team
+
+
+class Search(Protocol):
+    def __call__(
+        self, positions: Floats, merits: Integers, first: int, to_beat: Integers
+    ) -> Integers:
+        """For particle first + i: its fittest neighbour if that beats to_beat[i], else -1."""
+
+
+def choose_search(count: int, width: int, k: int, distance: str, team: Team) -> Search:
+    # A tree visits a number of points that grows with k and doubles with each dimension.
+    if width < 20 and (k + 4) * 2**width * 4 < count:
+        from raypso.kernels.neighbours.tree import TreeSearch
+
+        return TreeSearch(count, width, k, METRICS[distance], team)
+    from raypso.kernels.neighbours.scan import ScanSearch
+
+    return ScanSearch(count, width, k, METRICS[distance], team)

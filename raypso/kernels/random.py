@@ -1,0 +1,50 @@
+"""Counter-based random numbers: SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
+
+Output n of that generator is a hash of `state + n * GAMMA`, so any output costs the same to
+reach. The seed's output number `iteration` seeds a stream, whose output number `particle`
+seeds another, whose output number `coordinate` is the draw. Nothing depends on who asks.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from raypso.kernels.jit import inline
+from raypso.kernels.simd import bits_as_float
+
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIER_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MULTIPLIER_2 = np.uint64(0x94D049BB133111EB)
+_ONE = np.uint64(0x3FF0000000000000)
+_TOP_32_OF_FRACTION = np.uint64(0x000FFFFFFFF00000)
+
+
+@inline
+def mix(state: Any) -> Any:
+    state = (state ^ (state >> np.uint64(30))) * _MULTIPLIER_1
+    state = (state ^ (state >> np.uint64(27))) * _MULTIPLIER_2
+    return state ^ (state >> np.uint64(31))
+
+
+@inline
+def output(state: Any, number: int) -> Any:
+    return mix(np.uint64(state) + np.uint64(number + 1) * GAMMA)
+
+
+@inline
+def particle_stream(seed: int, iteration: int, particle: int) -> Any:
+    return output(output(mix(np.uint64(seed)), iteration), particle)
+
+
+@inline
+def uniform(bits: Any) -> Any:
+    """One number in [0, 1) with 52 random bits."""
+    return bits_as_float((bits >> np.uint64(12)) | _ONE) - 1.0
+
+
+@inline
+def uniform_pair(bits: Any) -> Any:
+    """Two numbers in [0, 1), from the high and the low 32 bits."""
+    high = (bits >> np.uint64(12)) & _TOP_32_OF_FRACTION
+    low = (bits << np.uint64(20)) & _TOP_32_OF_FRACTION
+    return bits_as_float(high | _ONE) - 1.0, bits_as_float(low | _ONE) - 1.0

@@ -1,0 +1,143 @@
+"""The bookkeeping after each iteration.
+
+Every worker condenses its particles into a report. All reports go to all workers, and each
+folds them into the same tally, so all reach the same decision about stopping.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.kernels.merit import merit_of
+from raypso.kernels.native import clock
+from raypso.kernels.update import Motion, Particles, advance, follow_leader
+
+# A report: these fields, then the position of the worker's fittest particle.
+FLAGS, COUNT, FITTEST, FINITE, SUM, SUM_ERROR, POSITION = range(7)
+
+# A tally: these fields. The first SUMMARY of them are the iteration's line in the record.
+ITERATION, EVALUATIONS, BEST, ITERATION_BEST, MEAN, SECONDS, PROGRESS_AT, PROGRESS_VALUE = range(8)
+SUMMARY, TALLY = 6, 8
+
+# Flags. A worker raises the first four in its report; the others follow from the tally.
+DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8
+UNBOUNDED, ON_TARGET, STALLED, OUT_OF_ITERATIONS, OUT_OF_EVALUATIONS = 16, 32, 64, 128, 256
+
+
+class Rules(NamedTuple):
+    """When to stop. A limit that is not set is infinite, and a target that is not set is NaN."""
+
+    sign: float
+    iterations: float
+    evaluations: float
+    target: float
+    stall: float
+    stall_tolerance: float
+
+
+@inline
+def _add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
+    """Knuth's two-sum. With twice the precision, the split among workers does not show."""
+    result = total + value
+    part = result - total
+    return result, error + ((total - (result - part)) + (value - part))
+
+
+@kernel
+def write_report(
+    position: Floats, fitness: Floats, merit: Integers, count: int, flags: int, report: Floats
+) -> None:
+    """Condense the first `count` particles."""
+    fittest, finite, total, error = 0, 0, 0.0, 0.0
+    for i in range(count):
+        if merit[i] < merit[fittest]:
+            fittest = i
+        if abs(fitness[i]) < math.inf:
+            finite += 1
+            total, error = _add_exactly(total, error, fitness[i])
+    report[FLAGS], report[COUNT], report[FINITE] = flags, count, finite
+    report[SUM], report[SUM_ERROR] = total, error
+    report[FITTEST] = fitness[fittest] if count else math.nan
+    for c in range(position.shape[1] if count else 0):
+        report[POSITION + c] = position[fittest, c]
+
+
+@kernel
+def stop_flags(tally: Floats, rules: Rules) -> int:
+    best = rules.sign * tally[BEST]
+    return (
+        UNBOUNDED * (best == -math.inf)
+        | ON_TARGET * (best <= rules.sign * rules.target)
+        | STALLED * (tally[ITERATION] - tally[PROGRESS_AT] >= rules.stall)
+        | OUT_OF_ITERATIONS * (tally[ITERATION] >= rules.iterations)
+        | OUT_OF_EVALUATIONS * (tally[EVALUATIONS] >= rules.evaluations)
+    )
+
+
+@kernel
+def fold_reports(
+    reports: Floats, rules: Rules, seconds: float, tally: Floats, best_position: Floats
+) -> int:
+    """Count one more iteration in the tally, and return all flags."""
+    sign = rules.sign
+    flags, fittest, finite, total, error = 0, 0, 0.0, 0.0, 0.0
+    for rank in range(reports.shape[0]):
+        flags |= int(reports[rank, FLAGS])
+        tally[EVALUATIONS] += reports[rank, COUNT]
+        finite += reports[rank, FINITE]
+        total, error = _add_exactly(total, error + reports[rank, SUM_ERROR], reports[rank, SUM])
+        if merit_of(reports[rank, FITTEST], sign) < merit_of(reports[fittest, FITTEST], sign):
+            fittest = rank
+    value = reports[fittest, FITTEST]
+    tally[ITERATION] += 1
+    tally[ITERATION_BEST], tally[MEAN], tally[SECONDS] = value, (total + error) / finite, seconds
+    if tally[ITERATION] == 0 or merit_of(value, sign) < merit_of(tally[BEST], sign):
+        tally[BEST] = value
+        for c in range(best_position.shape[0]):
+            best_position[c] = reports[fittest, POSITION + c]
+        if not sign * (tally[PROGRESS_VALUE] - value) <= rules.stall_tolerance:
+            tally[PROGRESS_AT], tally[PROGRESS_VALUE] = tally[ITERATION], value
+    return flags | stop_flags(tally, rules)
+
+
+@kernel
+def sprint(
+    swarm: Particles,
+    motion: Motion,
+    objective: int,
+    wall_flag: int,
+    rules: Rules,
+    reports: Floats,
+    tally: Floats,
+    best_position: Floats,
+    summaries: Floats,
+    seconds: float,
+    until: float,
+) -> tuple[int, int, int, float]:
+    """Run a lone worker's global swarm without returning to Python, which small swarms feel.
+
+    Ends on a flag, when `summaries` is full, or once the run's clock, now at `seconds`, reaches
+    `until`. Returns the iterations done, the flags, and the last two results of `advance`.
+    """
+    count = swarm.position.shape[0]
+    origin = clock() - seconds
+    done, flags, evaluating = 0, 0, 0.0
+    while done < summaries.shape[0] and not flags:
+        follow_leader(swarm, best_position, tally[BEST], motion.sign)
+        iteration = int(tally[ITERATION]) + 1
+        stopped, raised, spent = advance(swarm, motion, objective, iteration, np.int64(0), count)
+        evaluating += spent
+        if raised >= 0:
+            return done, flags, raised, evaluating
+        write_report(
+            swarm.position, swarm.fitness, swarm.merit, count, wall_flag * stopped, reports[0]
+        )
+        flags = fold_reports(reports, rules, clock() - origin, tally, best_position)
+        for field in range(SUMMARY):
+            summaries[done, field] = tally[field]
+        done += 1
+        if tally[SECONDS] >= until:
+            break
+    return done, flags, -1, evaluating

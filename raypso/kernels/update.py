@@ -1,0 +1,166 @@
+"""Place, move and evaluate particles, and keep their personal and social bests."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.kernels.merit import merit_of
+from raypso.kernels.native import call_objective, clock
+from raypso.kernels.random import GAMMA, mix, output, particle_stream, uniform, uniform_pair
+from raypso.kernels.simd import DOUBLE_LANES, lane_numbers, load, mask_bits, store, where
+
+# A block of this many coordinates is still in the first-level cache when it is evaluated.
+_BLOCK_COORDINATES = 1024
+
+
+class Particles(NamedTuple):
+    """One worker's particles, a row each."""
+
+    position: Floats
+    velocity: Floats
+    fitness: Floats
+    merit: Integers
+    personal: Floats
+    personal_merit: Integers
+    social: Floats  # one more row than particles: a leader that many follow is stored once
+    social_merit: Integers
+    social_row: Integers
+
+
+class Motion(NamedTuple):
+    seed: int
+    first: int  # the swarm-wide index of row 0
+    sign: float  # -1 when maximising
+    w: float
+    phi_1: float
+    phi_2: float
+    low: Floats
+    high: Floats
+
+
+@inline
+def copy_row(source: Floats, row: int, target: Floats, target_row: int) -> None:
+    width = source.shape[1]
+    whole = width - width % DOUBLE_LANES
+    for c in range(0, whole, DOUBLE_LANES):
+        store(target, target_row * width + c, load(source, row * width + c, DOUBLE_LANES))
+    for c in range(whole, width):
+        store(target, target_row * width + c, load(source, row * width + c, 1))
+
+
+@kernel
+def place(swarm: Particles, motion: Motion, ranges: Floats) -> None:
+    """Scatter the particles. The rows of `ranges` are low and high position, then velocity."""
+    count, width = swarm.position.shape
+    for i in range(count):
+        stream = particle_stream(motion.seed, 0, motion.first + i)
+        for c in range(width):
+            x = ranges[0, c] + (ranges[1, c] - ranges[0, c]) * uniform(output(stream, c))
+            v = ranges[2, c] + (ranges[3, c] - ranges[2, c]) * uniform(output(stream, width + c))
+            swarm.position[i, c] = x if x < ranges[1, c] else ranges[1, c]
+            swarm.velocity[i, c] = v / 3.0
+
+
+@inline
+def _move_lanes(
+    swarm: Particles, motion: Motion, at: int, social_at: int, c: int, state: Any, lanes: int
+) -> int:
+    x = load(swarm.position, at + c, lanes)
+    u_1, u_2 = uniform_pair(mix(state + lane_numbers(x) * GAMMA))
+    v = (
+        motion.w * load(swarm.velocity, at + c, lanes)
+        + motion.phi_1 * u_1 * (load(swarm.personal, at + c, lanes) - x)
+        + motion.phi_2 * u_2 * (load(swarm.social, social_at + c, lanes) - x)
+    )
+    free = x + v
+    low, high = load(motion.low, c, lanes), load(motion.high, c, lanes)
+    x = where(low < free, free, low)
+    x = where(x < high, x, high)
+    stopped = x != free
+    store(swarm.position, at + c, x)
+    store(swarm.velocity, at + c, where(stopped, 0.0, v))
+    return mask_bits(stopped)
+
+
+@kernel
+def move(swarm: Particles, motion: Motion, iteration: int, start: int, stop: int) -> bool:
+    """Move rows start to stop. Returns whether a wall stopped any of them."""
+    width = swarm.position.shape[1]
+    whole = width - width % DOUBLE_LANES
+    stopped = 0
+    for i in range(start, stop):
+        at, social_at = i * width, swarm.social_row[i] * width
+        state = particle_stream(motion.seed, iteration, motion.first + i) + GAMMA
+        for c in range(0, whole, DOUBLE_LANES):
+            stopped |= _move_lanes(swarm, motion, at, social_at, c, state, DOUBLE_LANES)
+            state += GAMMA * np.uint64(DOUBLE_LANES)
+        for c in range(whole, width):
+            stopped |= _move_lanes(swarm, motion, at, social_at, c, state, 1)
+            state += GAMMA
+    return stopped != 0
+
+
+@kernel
+def evaluate(objective: int, points: Floats, fitness: Floats, start: int, stop: int) -> int:
+    """Returns the first row at which the objective raised, or -1."""
+    for i in range(start, stop):
+        if call_objective(objective, points, points.shape[1], fitness, i):
+            return i
+    return -1
+
+
+@kernel
+def remember(swarm: Particles, sign: float, start: int, stop: int) -> None:
+    """Update the personal bests from fresh fitness values."""
+    for i in range(start, stop):
+        merit = merit_of(swarm.fitness[i], sign)
+        swarm.merit[i] = merit
+        if merit < swarm.personal_merit[i]:
+            swarm.personal_merit[i] = merit
+            copy_row(swarm.position, i, swarm.personal, i)
+
+
+@kernel
+def advance(
+    swarm: Particles, motion: Motion, objective: int, iteration: int, start: int, stop: int
+) -> tuple[bool, int, float]:
+    """Move, evaluate and remember in one pass over memory.
+
+    Returns what `move` and `evaluate` do, and the seconds spent in the objective.
+    """
+    block = _BLOCK_COORDINATES // swarm.position.shape[1] + 1
+    stopped, seconds = False, 0.0
+    for begin in range(start, stop, block):
+        end = begin + block if begin + block < stop else stop
+        stopped |= move(swarm, motion, iteration, begin, end)
+        began = clock()
+        raised = evaluate(objective, swarm.position, swarm.fitness, begin, end)
+        seconds += clock() - began
+        if raised >= 0:
+            return stopped, raised, seconds
+        remember(swarm, motion.sign, begin, end)
+    return stopped, -1, seconds
+
+
+@kernel
+def follow_leader(swarm: Particles, leader: Floats, fitness: float, sign: float) -> None:
+    """Offer the best point so far to every particle as its social best."""
+    merit = merit_of(fitness, sign)
+    shared = swarm.position.shape[0]
+    for c in range(leader.shape[0]):
+        swarm.social[shared, c] = leader[c]
+    for i in range(shared):
+        if merit < swarm.social_merit[i]:
+            swarm.social_merit[i] = merit
+            swarm.social_row[i] = shared
+
+
+@kernel
+def adopt(swarm: Particles, chosen: Integers, positions: Floats, merits: Integers) -> None:
+    """Make row chosen[i] of `positions` the social best of particle i, unless it is -1."""
+    for i in range(chosen.shape[0]):
+        if chosen[i] >= 0:
+            swarm.social_merit[i] = merits[chosen[i]]
+            swarm.social_row[i] = i
+            copy_row(positions, chosen[i], swarm.social, i)
