@@ -1,0 +1,1 @@
+"""Settings: one frozen, validated object, and the readers that fill it. Imports nothing heavy."""

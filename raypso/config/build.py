@@ -1,0 +1,144 @@
+"""Turn what a user gave, in a file, flags or keywords, into checked and complete Settings."""
+
+import os
+import secrets
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from raypso.config import values
+from raypso.config.choices import FUNCTIONS
+from raypso.config.parameters import require_an_integer
+from raypso.config.settings import FIELDS, Settings
+from raypso.errors import InputError
+
+_DEFAULT_PARTICLES = 40
+_DEFAULT_NEIGHBORS = 5
+_DEFAULT_ITERATIONS = 1000
+_PROGRAM_KEYS = ("templates", "files", "output", "pattern")
+
+
+class Given(NamedTuple):
+    """A value, and how to point the user at it, such as 'run.ini:4: particlesNumber'."""
+
+    value: Any
+    origin: str
+
+
+def from_keywords(keywords: Mapping[str, Any]) -> dict[str, Given]:
+    return {key: Given(value, key) for key, value in keywords.items() if value is not None}
+
+
+def parse(key: str, given: Given) -> Any:
+    if key not in FIELDS:
+        raise InputError(f"{given.origin}: unknown key{values.suggestion(key, FIELDS)}")
+    try:
+        return FIELDS[key].metadata["parse"](given.value)
+    except ValueError as error:
+        raise InputError(f"{given.origin}: {error.args[0]}") from None
+
+
+def build_settings(given: Mapping[str, Given], endless: bool = False) -> Settings:
+    draft = _Draft(given)
+    draft.settle_space()
+    draft.settle_objective()
+    draft.settle_swarm()
+    draft.settle_placement()
+    if not endless and not draft.keys() & {"iterations", "max_evals", "time_limit"}:
+        draft["iterations"] = _DEFAULT_ITERATIONS
+    draft.setdefault("seed", secrets.randbits(48))
+    return Settings(**draft)
+
+
+class _Draft(dict[str, Any]):
+    """Parsed values on their way to being Settings: the rules that involve more than one key."""
+
+    def __init__(self, given: Mapping[str, Given]) -> None:
+        super().__init__({key: parse(key, entry) for key, entry in given.items()})
+        self._given = given
+
+    def error(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self._given[key].origin if key in self._given else key}: {cause}")
+
+    def settle_space(self) -> None:
+        built_in = FUNCTIONS.get(self.get("function", ""))
+        per_coordinate = ("bounds", "init_position", "init_velocity", "integrality")
+        if "parameters" in self:
+            for key in self.keys() & per_coordinate:
+                raise self.error(key, "cannot be combined with named parameters")
+            if self.setdefault("dimensions", len(self["parameters"])) != len(self["parameters"]):
+                raise self.error("dimensions", f"there are {len(self['parameters'])} parameters")
+        elif not self.keys() & {"bounds", "init_position"}:
+            if not built_in:
+                raise self.error("bounds", "missing: give the range to search, --bounds LO HI")
+            self["bounds"] = ((-built_in.reach, built_in.reach),)
+        if "dimensions" not in self:
+            self["dimensions"] = self._listed_dimensions()
+        width = self["dimensions"]
+        for key in per_coordinate:
+            if key in self and len(self[key]) not in (1, width):
+                raise self.error(key, f"has {len(self[key])} entries for {width} dimensions")
+        if built_in and width < built_in.fewest_dimensions:
+            raise self.error("dimensions", f"{self['function']} needs at least 2")
+        for start, walls in self._side_by_side("init_position", "bounds"):
+            if start[0] > walls[1] or start[1] < walls[0]:
+                raise self.error("init_position", "lies outside the bounds")
+        if "integrality" in self and "bounds" not in self:
+            raise self.error("integrality", "needs bounds")
+        for integer, walls in self._side_by_side("integrality", "bounds"):
+            try:
+                if integer:
+                    require_an_integer(*walls)
+            except ValueError as error:
+                raise self.error("integrality", str(error)) from None
+
+    def _listed_dimensions(self) -> int:
+        for key in "bounds", "init_position":
+            if key in self._given:
+                value = self._given[key].value
+                # A bare (low, high) says nothing about how many coordinates share it.
+                if len(self[key]) > 1 or hasattr(value, "lb") or len(list(value)) == 1:
+                    return len(self[key])
+        raise self.error("dimensions", "missing: say how many coordinates there are")
+
+    def _side_by_side(self, first: str, second: str) -> list[tuple[Any, Any]]:
+        if first not in self or second not in self:
+            return []
+        a, b = self[first], self[second]
+        return [(a[i % len(a)], b[i % len(b)]) for i in range(max(len(a), len(b)))]
+
+    def settle_objective(self) -> None:
+        if "command" not in self:
+            for key in _PROGRAM_KEYS:
+                if self.get(key):
+                    raise self.error(key, "applies only with a command")
+            return
+        for key in "function", "vectorized":
+            if self.get(key):
+                raise self.error(key, "cannot be combined with a command")
+        inputs = [*self.get("templates", ()), *map(os.path.basename, self.get("files", ()))]
+        if self.get("output") in inputs:
+            raise self.error("output", "is also an input file, so a stale value could be read")
+
+    def settle_swarm(self) -> None:
+        roomy = max(_DEFAULT_PARTICLES, self.get("workers", 1), self.get("neighbors", 1))
+        particles = self.setdefault("particles", roomy)
+        if self.get("neighbors", 1) > particles:
+            raise self.error(
+                "neighbors", f"{self['neighbors']} neighbors is more than the {particles} particles"
+            )
+        self.setdefault("topology", "nearest" if "neighbors" in self else "global")
+        if self["topology"] == "nearest":
+            self.setdefault("neighbors", min(_DEFAULT_NEIGHBORS, particles))
+        else:
+            self["neighbors"] = particles
+
+    def settle_placement(self) -> None:
+        workers, backend = self.get("workers", 1), self.get("backend")
+        if workers > self["particles"]:
+            raise self.error(
+                "workers", f"{workers} workers is more than the {self['particles']} particles"
+            )
+        if backend == "local" and workers > 1:
+            raise self.error("workers", "the local backend has one worker; use threads, or ray")
+        if backend not in (None, "ray") and "address" in self:
+            raise self.error("address", f"is for Ray, not for the {backend} backend")

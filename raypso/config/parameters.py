@@ -1,0 +1,63 @@
+"""Named parameters: real, log-scaled, integer, categorical or fixed."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from raypso.config import values
+
+# Always either {"choices": [...]} or {"low", "high", "scale", "integer"}.
+Parameter = dict[str, Any]
+
+_KEYS = ("low", "high", "scale", "integer", "choices")
+
+
+def parse_parameters(value: Any) -> dict[str, Parameter]:
+    if not isinstance(value, Mapping) or not value:
+        raise ValueError("must be a table of names, such as rate = { low = 0.1, high = 2 }")
+    parsed = {}
+    for name, description in value.items():
+        try:
+            if not isinstance(name, str) or not re.fullmatch(r"[^\s{}:]+", name):
+                raise ValueError("a name cannot hold spaces, braces or a colon")
+            parsed[name] = _parse_one(description)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}", name) from None
+    return parsed
+
+
+def _parse_one(description: Any) -> Parameter:
+    if isinstance(description, str | bool):
+        description = {"choices": [description]}
+    elif isinstance(description, int | float):
+        fixed = description
+        description = {"low": fixed, "high": fixed, "integer": isinstance(fixed, int)}
+    elif not isinstance(description, Mapping):
+        description = dict(zip(("low", "high"), values.one_range(description), strict=True))
+    for key in description:
+        if key not in _KEYS:
+            hint = values.suggestion(str(key), _KEYS) or f"; the keys are {', '.join(_KEYS)}"
+            raise ValueError(f"unknown key {key}{hint}")
+    if "choices" in description:
+        choices = values.items(description["choices"])
+        if len(description) > 1:
+            raise ValueError("choices cannot be combined with other keys")
+        if not choices or not all(isinstance(choice, str | int | float) for choice in choices):
+            raise ValueError("choices must be a non-empty list of strings or numbers")
+        return {"choices": choices}
+    if "low" not in description or "high" not in description:
+        raise ValueError("needs low and high, or choices")
+    low, high = values.one_range([description["low"], description["high"]])
+    scale = values.one_of(("linear", "log"))(description.get("scale", "linear"))
+    integer = values.switch(description.get("integer", False))
+    if scale == "log" and low <= 0:
+        raise ValueError(f"a log scale needs low above 0, not {low:g}")
+    if integer:
+        require_an_integer(low, high)
+    return {"low": low, "high": high, "scale": scale, "integer": integer}
+
+
+def require_an_integer(low: float, high: float) -> None:
+    if math.ceil(low) > high:
+        raise ValueError(f"there is no integer from {low:g} to {high:g}")

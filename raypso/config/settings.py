@@ -1,0 +1,160 @@
+"""Every setting, once. A field's name is its TOML key, its keyword and its flag."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from raypso.config import choices, values
+from raypso.config.parameters import Parameter, parse_parameters
+from raypso.config.values import Range, list_of, one_of, positive, real, switch, whole
+
+
+def _setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) -> Any:
+    """`flag` is the placeholder that --help shows: "" for a switch, None if there is no flag."""
+    return field(default=default, metadata={"parse": parse, "flag": flag, "meaning": meaning})
+
+
+_COEFFICIENT = real(-1e6, 1e6)
+
+
+@dataclass(frozen=True)
+class Settings:
+    # The problem
+    function: str | None = _setting(
+        None, values.function_name, "NAME", "A built-in's name, FILE.py:FUNC or MODULE:FUNC."
+    )
+    dimensions: int = _setting(0, whole(1), "D", "Number of coordinates.")
+    bounds: tuple[Range, ...] | None = _setting(
+        None, values.ranges, "LO HI", "Walls: the objective never sees a point outside."
+    )
+    parameters: dict[str, Parameter] | None = _setting(
+        None, parse_parameters, None, "Named parameters, in place of bounds."
+    )
+    integrality: tuple[bool, ...] | None = _setting(
+        None, list_of(switch), None, "Which coordinates are integers."
+    )
+    maximize: bool = _setting(False, switch, "", "Seek the highest fitness.")
+    vectorized: bool = _setting(False, switch, "", "The function takes a row per point.")
+
+    # A program as the objective
+    command: tuple[str, ...] | None = _setting(
+        None, values.arguments, None, "The program and its arguments."
+    )
+    templates: dict[str, str] | None = _setting(
+        None, values.templates, None, "Input files to write, each from its template."
+    )
+    files: tuple[str, ...] = _setting(
+        (), list_of(values.path), None, "Files and folders to copy in."
+    )
+    output: str | None = _setting(None, values.inner_path, None, "The file with the fitness.")
+    pattern: str | None = _setting(None, values.pattern, None, "Where in the output it stands.")
+    workdir: str | None = _setting(
+        None, values.path, "DIR", "Where a program's evaluations run. [raypso-work]"
+    )
+
+    # Failed evaluations
+    timeout: float | None = _setting(None, positive, "SECONDS", "Kill a longer evaluation.")
+    retries: int = _setting(0, whole(0), "N", "Repeat a failed evaluation this often.")
+    on_failure: str = _setting(
+        "abort", one_of(("abort", "worst")), "abort|worst", "Then stop, or count it as worst."
+    )
+
+    # The swarm
+    method: str = _setting("classic", one_of(choices.METHODS), "NAME", "How particles move.")
+    topology: str = _setting(
+        "", one_of(choices.TOPOLOGIES), "NAME", "Who informs whom: global or nearest."
+    )
+    particles: int = _setting(0, whole(1), "N", "Size of the swarm. [40]")
+    neighbors: int = _setting(0, whole(1), "K", "Size of a nearest neighbourhood, with itself.")
+    distance: str = _setting(
+        "euclidean", one_of(choices.DISTANCES), "NAME", "euclidean, manhattan or chebyshev."
+    )
+    w: float = _setting(0.7298, _COEFFICIENT, "W", "Inertia.")
+    phi_1: float = _setting(1.49618, _COEFFICIENT, "PHI", "Pull to the personal best.")
+    phi_2: float = _setting(1.49618, _COEFFICIENT, "PHI", "Pull to the social best.")
+    init_position: tuple[Range, ...] | None = _setting(
+        None, values.ranges, "LO HI", "Where particles start. [the bounds]"
+    )
+    init_velocity: tuple[Range, ...] | None = _setting(
+        None, values.ranges, "LO HI", "Velocities start in a third of this range."
+    )
+    seed: int = _setting(-1, whole(0, 2**63 - 1), "S", "One seed, one answer. [drawn]")
+    asynchronous: bool = _setting(
+        False, switch, "", "Move each particle as soon as its evaluation returns."
+    )
+
+    # When to stop
+    iterations: int | None = _setting(
+        None, whole(0), "T", "Stop after this many. [1000, if no other limit]"
+    )
+    max_evals: int | None = _setting(None, whole(1), "E", "Stop after this many evaluations.")
+    target: float | None = _setting(None, real(), "FITNESS", "Stop at this fitness or better.")
+    stall: int | None = _setting(None, whole(1), "T", "Stop after T iterations without progress.")
+    stall_tolerance: float = _setting(0.0, real(0), "DELTA", "Progress is a gain above this.")
+    time_limit: float | None = _setting(None, positive, "SECONDS", "Stop iterating after this.")
+
+    # Where to run
+    backend: str | None = _setting(
+        None, one_of(choices.BACKENDS), "local|ray|mpi", "[mpi under mpiexec, ray with workers]"
+    )
+    workers: int | None = _setting(None, whole(1), "P", "Ray actors or MPI ranks.")
+    threads: int | None = _setting(None, whole(1, 4096), "T", "Threads in each worker.")
+    address: str | None = _setting(None, values.text, "ADDRESS", "Join this Ray cluster.")
+    collective: str = _setting(
+        "zmq", one_of(choices.COLLECTIVES), "zmq|gloo", "How Ray actors exchange state."
+    )
+    recoveries: int = _setting(3, whole(0), "N", "How often to replace lost Ray actors.")
+    peer_timeout: float = _setting(
+        60.0, real(1, 6000), "SECONDS", "How long a Ray actor may be unreachable."
+    )
+
+    # The record
+    db: str | None = _setting(None, values.path, "FILE", "Record the run in this SQLite file.")
+    record: str = _setting(
+        "swarm", one_of(("swarm", "best")), "swarm|best", "Keep every particle, or summaries only."
+    )
+    record_every: int = _setting(1, whole(1), "N", "Keep the swarm every N iterations.")
+    checkpoint_every: float = _setting(10.0, real(0), "SECONDS", "Time between checkpoints.")
+    lock_timeout: float = _setting(
+        30.0, real(0), "SECONDS", "How long to wait for a locked database."
+    )
+    log_level: str | None = _setting(
+        None,
+        one_of(choices.LOG_LEVELS, warning="warn", critical="fatal"),
+        "LEVEL",
+        "trace, debug, info, warn, error or fatal.",
+    )
+
+    @property
+    def sign(self) -> float:
+        """Fitness times this is always minimised."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def records_swarm(self) -> bool:
+        return bool(self.db) and self.record == "swarm"
+
+    @property
+    def last_iteration(self) -> int | None:
+        """The iteration at which a limit on iterations or evaluations ends the run."""
+        by_evaluations = self.max_evals and (self.max_evals - 1) // self.particles
+        limits = [limit for limit in (self.iterations, by_evaluations) if limit is not None]
+        return min(limits, default=None)
+
+
+FIELDS = {setting.name: setting for setting in fields(Settings)}
+
+# What a resumed run may change. Placement is never inherited, since it may resume elsewhere.
+PLACEMENT = ("backend", "workers", "threads", "address", "collective", "log_level")
+LIMITS = ("iterations", "max_evals", "target", "stall", "stall_tolerance", "time_limit")
+PATIENCE = (
+    "timeout", "retries", "on_failure", "recoveries", "peer_timeout", "checkpoint_every",
+    "lock_timeout",
+)  # fmt: skip
+CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT)
+
+# What decides the points of a search, whoever evaluates them.
+SEARCH = (
+    "dimensions", "bounds", "parameters", "integrality", "maximize", "method", "topology",
+    "particles", "neighbors", "distance", "w", "phi_1", "phi_2", "init_position", "init_velocity",
+    "seed", "iterations", "max_evals", "target", "stall", "stall_tolerance", "threads",
+)  # fmt: skip

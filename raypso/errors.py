@@ -1,0 +1,78 @@
+"""The errors that raypso raises on purpose. The command line prints them without a traceback."""
+
+import contextlib
+import pickle
+import signal
+import traceback
+from pathlib import Path
+from typing import Any
+
+
+class InputError(ValueError):
+    """A setting, file or objective that cannot be used."""
+
+
+class RunError(RuntimeError):
+    """A run that could not go on."""
+
+
+class ObjectiveError(RunError):
+    """An evaluation failed. `detail` is the user's traceback, or a program's error output."""
+
+    def __init__(self, reason: str, detail: str = "", original: BaseException | None = None):
+        super().__init__(f"{reason}\n{detail}".rstrip())
+        self.reason, self.detail, self.original = reason, detail, original
+
+    @classmethod
+    def from_exception(cls, error: BaseException, doing: str = "the objective") -> "ObjectiveError":
+        report = traceback.TracebackException.from_exception(error)
+        ours = (str(Path(__file__).parent), "<frozen importlib")
+        report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+        return cls(f"{doing} raised {type(error).__name__}", "".join(report.format()), error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        # Not every exception survives pickling; its traceback text always does.
+        original = b""
+        with contextlib.suppress(Exception):
+            original = cloudpickle.dumps(self.original)
+        return _revive, (self.reason, self.detail, original)
+
+
+def _revive(reason: str, detail: str, pickled: bytes) -> ObjectiveError:
+    original = None
+    with contextlib.suppress(Exception):
+        original = pickle.loads(pickled)
+        original.add_note(f"In the worker:\n{detail}")
+    return ObjectiveError(reason, detail, original)
+
+
+class WorkerLostError(RunError):
+    """A worker died or can no longer be reached."""
+
+
+class Interrupted(BaseException):
+    """A signal ended the run in the middle of an iteration."""
+
+    def __init__(self, number: int = signal.SIGTERM) -> None:
+        super().__init__(number)
+        self.number = number
+
+    def __str__(self) -> str:
+        return f"interrupted by {signal.Signals(self.number).name}"
+
+
+def portable(error: BaseException) -> BaseException:
+    """For another process: raypso's own errors survive pickling, and any other goes as text."""
+    if isinstance(error, InputError | RunError | Interrupted):
+        return error
+    if isinstance(error, MemoryError):
+        return RunError(f"out of memory: {error}")
+    return RunError("".join(traceback.format_exception(error)).rstrip())
+
+
+def exit_status(error: BaseException) -> int:
+    if isinstance(error, Interrupted):
+        return 128 + error.number
+    return 2 if isinstance(error, InputError) else 1
