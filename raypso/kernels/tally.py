@@ -24,6 +24,7 @@ SUMMARY, TALLY = 6, 8
 # Flags. A worker raises the first four in its report; the others follow from the tally.
 DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8
 UNBOUNDED, ON_TARGET, STALLED, OUT_OF_ITERATIONS, OUT_OF_EVALUATIONS = 16, 32, 64, 128, 256
+CALLED_OFF = 512  # by the callback
 
 
 class Rules(NamedTuple):

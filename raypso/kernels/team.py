@@ -41,7 +41,7 @@ class _Batch:
                     return
                 fair = left * self._cost / (2 * self._threads)
                 size = int(min(max(fair, _SHORTEST_CHUNK), _LONGEST_CHUNK) / self._cost)
-                size = min(size - size % self._grain + self._grain, left)
+                size = min(max(size - size % self._grain, self._grain), left)
                 self._next += size
                 self._running += 1
             began = time.perf_counter()
@@ -77,9 +77,10 @@ class Team:
         self._batches: SimpleQueue[_Batch | None] = SimpleQueue()
         self._helpers: list[threading.Thread] = []
 
-    def would_share(self, name: str, count: int) -> bool:
-        """Whether `count` items of this task have been seen to take long enough for threads."""
-        return self.threads > 1 and self._costs.get(name, 0.0) * count > _WORTH_SHARING
+    def takes_one_call(self, name: str, count: int) -> bool:
+        """Whether `count` items of this task have been seen to be too quick to split up."""
+        limit = _WORTH_SHARING if self.threads > 1 else _LONGEST_CHUNK
+        return self._costs.get(name, _LONGEST_CHUNK) * count < limit
 
     def run(self, name: str, task: Task, count: int, grain: int = 1) -> list[Any]:
         """Cover range(count) with calls to `task` that start at multiples of `grain`.
@@ -88,18 +89,37 @@ class Team:
         """
         if not count:
             return []
-        cost = self._costs.get(name, _LONGEST_CHUNK)
-        if cost * count < (_WORTH_SHARING if self.threads > 1 else _LONGEST_CHUNK):
+        if self.takes_one_call(name, count):
             began = time.perf_counter()
             results = [task(0, 0, count)]
             seconds = time.perf_counter() - began
         else:
+            cost = self._costs.get(name, _LONGEST_CHUNK)
             batch = _Batch(task, count, grain, cost, self.threads)
             self._invite(batch, min(self.threads, -(-count // grain)) - 1)
             batch.finish()
             results, seconds = batch.results, batch.seconds
         self._costs[name] = max(seconds, 1e-7) / count
         return results
+
+    def run_singly(self, task: Task, count: int, on_error: Callable[[], None]) -> None:
+        """For slow tasks of uneven length: an item at a time. `on_error` must cut them short."""
+        items = iter(range(count))
+        errors: list[BaseException] = []
+
+        def drain(thread: int, *_: int) -> None:
+            try:
+                for item in items:
+                    if not errors:
+                        task(thread, item, item + 1)
+            except BaseException as error:
+                errors.append(error)
+                on_error()
+
+        self._costs.pop("singly", None)
+        self.run("singly", drain, min(self.threads, count))
+        if errors:
+            raise errors[0]
 
     def _invite(self, batch: _Batch, helpers: int) -> None:
         while len(self._helpers) < helpers:

@@ -7,23 +7,24 @@ index. Both searches give the same answer, so the choice between them is one of 
 from typing import Protocol
 
 from raypso.kernels.jit import Floats, Integers
-from raypso.kernels.neighbours.exact import METRICS
 from raypso.kernels.team import Team
 
 
 class Search(Protocol):
+    def __init__(self, count: int, width: int, k: int, metric: int, team: Team) -> None: ...
+
     def __call__(
         self, positions: Floats, merits: Integers, first: int, to_beat: Integers
     ) -> Integers:
         """For particle first + i: its fittest neighbour if that beats to_beat[i], else -1."""
 
 
-def choose_search(count: int, width: int, k: int, distance: str, team: Team) -> Search:
+def choose_search(count: int, width: int, k: int) -> type[Search]:
     # A tree visits a number of points that grows with k and doubles with each dimension.
-    if width < 20 and (k + 4) * 2**width * 4 < count:
+    if width < 20 and (k + 4) * 2**width * 12 < count:
         from raypso.kernels.neighbours.tree import TreeSearch
 
-        return TreeSearch(count, width, k, METRICS[distance], team)
+        return TreeSearch
     from raypso.kernels.neighbours.scan import ScanSearch
 
-    return ScanSearch(count, width, k, METRICS[distance], team)
+    return ScanSearch

@@ -1,12 +1,24 @@
 """Bracket the k-th smallest of a row of estimates by counting, without moving any of them."""
 
+from typing import Any
+
 import numpy as np
 
 from raypso.kernels.jit import Singles, inline, kernel
 from raypso.kernels.neighbours.tile import PANEL
-from raypso.kernels.simd import SINGLE_LANES, count_bits, lane, load, lowest_bit, mask_bits, splat, store, where
+from raypso.kernels.simd import (
+    SINGLE_LANES,
+    count_bits,
+    lane,
+    load,
+    lowest_bit,
+    mask_bits,
+    splat,
+    store,
+    where,
+)
 
-LARGEST = np.finfo(np.float32).max
+LARGEST: Any = np.finfo(np.float32).max
 _NARROW_ENOUGH = 12
 
 

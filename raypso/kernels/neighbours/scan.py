@@ -22,7 +22,16 @@ from raypso.kernels.neighbours.exact import (
     fittest_of_nearest,
 )
 from raypso.kernels.neighbours.tile import PANEL, ROWS, tile
-from raypso.kernels.simd import SINGLE_LANES, bits_as_float, float_as_bits, count_bits, load, lowest_bit, mask_bits, store
+from raypso.kernels.simd import (
+    SINGLE_LANES,
+    bits_as_float,
+    count_bits,
+    float_as_bits,
+    load,
+    lowest_bit,
+    mask_bits,
+    store,
+)
 from raypso.kernels.team import Team
 
 _GROUPS = 4  # tiles of queries that share each panel while it is in the first-level cache
@@ -103,7 +112,7 @@ def _estimate(metric: int, panels: Singles, batch: Integers, scratch: _Scratch) 
 @inline
 def _thresholds(
     metric: int, width: int, scale: float, norm: float, low: float, high: float
-) -> tuple[float, float]:
+) -> tuple[np.float32, np.float32]:
     """Estimates below the first are surely among the k nearest; above the second, surely not."""
     if metric == EUCLIDEAN:
         error = (2.5 * width + 16.0) * _ROUNDING

@@ -1,0 +1,1 @@
+"""Fitness from built-ins, Python and numba functions, and external programs."""

@@ -1,0 +1,70 @@
+"""The working directories of a program's evaluations: which are kept, and under what name."""
+
+import math
+import os
+import shutil
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+from raypso.config.settings import Settings
+from raypso.errors import InputError
+
+_FITNESS_FILE = "raypso-fitness.txt"
+
+
+def new_workdir(parent: str | None) -> str:
+    """A folder for one run, so that runs which share `parent` never meet."""
+    folder = os.path.abspath(parent or "raypso-work")
+    try:
+        os.makedirs(folder, exist_ok=True)
+        return tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=folder)
+    except OSError as error:
+        raise InputError(f"workdir: cannot write in {folder}: {error.strerror}") from None
+
+
+class Directories:
+    """Names are STATE-ITERATION-PARTICLE-RANDOM. Each worker keeps its best until `tidy`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._root, self._sign = Path(str(settings.workdir)), settings.sign
+        self._best: Path | None = None
+        self._best_standing = (math.inf, math.inf, math.inf)
+        self._lock = threading.Lock()
+
+    def fresh(self, iteration: int, particle: int) -> Path:
+        self._root.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=f"running-{iteration}-{particle}-", dir=self._root))
+
+    def keep_failed(self, directory: Path) -> Path:
+        return _renamed(directory, "failed")
+
+    def keep_if_best(self, directory: Path, fitness: float) -> None:
+        standing = self._standing(directory, fitness)
+        spare: Path | None = directory
+        with self._lock:
+            if standing < self._best_standing:
+                (directory / _FITNESS_FILE).write_text(f"{fitness!r}\n")
+                spare, self._best = self._best, _renamed(directory, "best")
+                self._best_standing = standing
+        if spare:
+            shutil.rmtree(spare, ignore_errors=True)
+
+    def tidy(self) -> str | None:
+        """Once no worker runs: remove all but the failures and the best, and return the best."""
+        kept = sorted(
+            (file.parent for file in self._root.glob(f"best-*/{_FITNESS_FILE}")),
+            key=lambda best: self._standing(best, float((best / _FITNESS_FILE).read_text())),
+        )
+        for spare in [*kept[1:], *self._root.glob("running-*")]:
+            shutil.rmtree(spare, ignore_errors=True)
+        return str(kept[0]) if kept else None
+
+    def _standing(self, directory: Path, fitness: float) -> tuple[float, float, float]:
+        _, iteration, particle, _ = directory.name.split("-", 3)
+        return self._sign * fitness, int(iteration), int(particle)
+
+
+def _renamed(directory: Path, state: str) -> Path:
+    return directory.rename(directory.with_name(directory.name.replace("running", state, 1)))

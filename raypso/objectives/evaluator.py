@@ -1,0 +1,31 @@
+"""The choice of how to call an objective."""
+
+import numba.extending
+
+from raypso.config.settings import Settings
+from raypso.events import Link
+from raypso.kernels.team import Team
+from raypso.objectives.base import Evaluator
+from raypso.objectives.compiled import Compiled
+from raypso.objectives.journal import Journal
+from raypso.objectives.loading import Objective
+from raypso.objectives.pointwise import Pointwise
+from raypso.objectives.python import PythonFunction, Vectorized
+from raypso.objectives.space import Space
+
+
+def make_evaluator(
+    objective: Objective, settings: Settings, space: Space, team: Team, link: Link, journal: Journal
+) -> Evaluator:
+    if settings.command:
+        from raypso.objectives.program import Program
+
+        return Pointwise(Program(settings, space, team.threads), settings, team, link, journal)
+    if objective.function is None:
+        return Compiled(objective, settings, space, team)
+    guarded = settings.timeout or settings.retries or settings.on_failure != "abort"
+    if not guarded and settings.vectorized:
+        return Vectorized(objective, settings, space, journal)
+    if not guarded and numba.extending.is_jitted(objective.function):
+        return Compiled(objective, settings, space, team)
+    return Pointwise(PythonFunction(objective, settings, space), settings, team, link, journal)

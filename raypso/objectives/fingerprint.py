@@ -1,0 +1,136 @@
+"""Describe an objective, and digest it so that a resumed run can tell whether it changed."""
+
+import ast
+import dis
+import functools
+import hashlib
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from raypso.config.settings import Settings
+from raypso.objectives.loading import Objective, is_users_own
+
+Fingerprint = dict[str, str]
+
+
+def describe(objective: Objective, settings: Settings) -> str:
+    if settings.command:
+        return shlex.join(settings.command)
+    function = objective.function
+    name = getattr(function, "__qualname__", type(function).__qualname__)
+    return settings.function or f"{getattr(function, '__module__', '')}.{name}"
+
+
+def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
+    """Digests of as many aspects as can be seen from here."""
+    if settings.command:
+        return {"program": _digest(_program_parts(settings))}
+    if objective.function is None:
+        return {"built-in": str(settings.function)}
+    # Bytecode differs between Pythons; a file's syntax tree, which skips comments, does not.
+    version = f"code {sys.version_info.major}.{sys.version_info.minor}"
+    digests = {version: _digest(_parts(objective.function, set()))}
+    digests["args"] = _digest(_parts(objective.args, set(), mutable=True))
+    module = sys.modules.get(getattr(objective.function, "__module__", ""))
+    if settings.function and module and is_users_own(module):
+        digests["file"] = _digest(_syntax(Path(str(module.__file__))))
+    return digests
+
+
+def same_objective(before: Fingerprint, now: Fingerprint) -> bool:
+    common = before.keys() & now.keys()
+    return bool(common - {"args"}) and all(before[key] == now[key] for key in common)
+
+
+def _digest(parts: Iterator[bytes]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(hashlib.sha256(part).digest())
+    return digest.hexdigest()
+
+
+def _syntax(file: Path) -> Iterator[bytes]:
+    yield ast.unparse(ast.parse(file.read_bytes())).encode()
+
+
+def _program_parts(settings: Settings) -> Iterator[bytes]:
+    named = [word for word in settings.command or () if os.path.isabs(word)]
+    sources = [Path(word) for word in named if os.path.isfile(word)]
+    for path in map(Path, [*settings.files, *(settings.templates or {}).values()]):
+        sources += sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+    for source in sources:
+        with source.open("rb") as stream:
+            yield hashlib.file_digest(stream, "sha256").digest()
+
+
+def _parts(value: Any, seen: set[int], mutable: bool = False) -> Iterator[bytes]:
+    """Code, constants and arrays that `value` reaches.
+
+    Lists and dicts count only as arguments: elsewhere they are usually logs and caches.
+    """
+    value = value.py_func if hasattr(type(value), "nopython_signatures") else value
+    children: list[Any] = []
+    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif isinstance(value, tuple):
+        children = list(value)
+    elif id(value) in seen:
+        return
+    elif isinstance(value, list | dict):
+        if mutable:
+            children = list(value.items() if isinstance(value, dict) else value)
+    elif isinstance(value, functools.partial):
+        children, mutable = [value.func, value.args, value.keywords], True
+    elif isinstance(value, MethodType):
+        children = [value.__func__, value.__self__]
+    elif isinstance(value, CodeType):
+        children = [value.co_code, value.co_names, value.co_consts]
+    elif isinstance(value, FunctionType) and _is_followed(value):
+        children = [value.__code__, value.__defaults__, *_referenced(value)]
+        children += (value.__kwdefaults__ or {}).values()
+        mutable = False
+    elif isinstance(call := type(value).__dict__.get("__call__"), FunctionType):
+        arrays = [v for v in getattr(value, "__dict__", {}).values() if isinstance(v, np.ndarray)]
+        children = [call, *arrays]
+    elif callable(value):
+        yield str(getattr(value, "__name__", "")).encode()
+    if isinstance(value, list | dict | FunctionType):
+        seen = seen | {id(value)}
+    for child in children:
+        yield from _parts(child, seen, mutable)
+
+
+def _is_followed(function: FunctionType) -> bool:
+    """A library's function is known by its name; the user's own by its code."""
+    module = sys.modules.get(function.__module__)
+    return function.__module__ == "__main__" or module is None or is_users_own(module)
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _referenced(function: FunctionType) -> list[Any]:
+    """The globals and closure cells that a function reads and never assigns."""
+    instructions = list(_instructions(function.__code__))
+    assigned = {i.argval for i in instructions if i.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    read = {i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}
+    found = {name: function.__globals__.get(name) for name in sorted(read)}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue
+    return [value for name, value in found.items() if name not in assigned]

@@ -1,0 +1,146 @@
+"""Find the user's function by its name, and pack it for processes that lack its file."""
+
+import functools
+import hashlib
+import importlib
+import io
+import marshal
+import os
+import pickle
+import site
+import sys
+import sysconfig
+from collections.abc import Callable
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+from raypso.config import values
+from raypso.config.choices import FUNCTIONS
+from raypso.config.settings import Settings
+from raypso.errors import InputError, ObjectiveError
+
+
+class Objective(NamedTuple):
+    """The user's callable and its extra arguments. No callable: a built-in or a program."""
+
+    function: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+
+
+def resolve(objective: Objective, settings: Settings) -> Objective:
+    if objective.function is not None:
+        return objective
+    if settings.command or settings.function in FUNCTIONS:
+        if objective.args:
+            raise InputError("args: only a Python function takes extra arguments")
+        return objective
+    if not settings.function:
+        raise InputError("fun: missing: give a function, a built-in's name or a command")
+    return objective._replace(function=_load(settings.function))
+
+
+def _load(reference: str) -> Callable[..., Any]:
+    source, _, name = reference.rpartition(":")
+    if source.endswith(".py") and not os.path.isfile(source):
+        raise InputError(f"function: there is no file {source}")
+    try:
+        module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{source}.".startswith(f"{error.name}."):
+            raise InputError(f"function: there is no module {source}") from None
+        raise ObjectiveError.from_exception(error, f"importing {source}") from None
+    try:
+        function: Any = functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        hint = values.suggestion(name, dir(module))
+        raise InputError(f"function: {source} has no {name}{hint}") from None
+    if not callable(function):
+        raise InputError(f"function: {name} in {source} is not callable")
+    return function
+
+
+def _import_module(name: str) -> ModuleType:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    return importlib.import_module(name)
+
+
+def _import_file(file: Path) -> ModuleType:
+    # Its own name could be that of a real module, such as random.py.
+    name = f"raypso_objective_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(file)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
+    # Compiled afresh: cached bytecode misses an edit made within the same second.
+    exec(compile(file.read_bytes(), file, "exec"), module.__dict__)
+    return module
+
+
+@functools.cache
+def _installed_roots() -> tuple[str, ...]:
+    paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    paths += [
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        os.path.dirname(__file__) + "/..",
+    ]
+    return tuple(os.path.realpath(path) + os.sep for path in paths)
+
+
+def is_users_own(module: Any) -> bool:
+    """Whether this is Python source outside the installation, which other hosts may lack."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    if not isinstance(file, str) or not file.endswith(".py"):
+        return False
+    file = os.path.realpath(file)
+    installed = f"{os.sep}site-packages{os.sep}" in file or file.startswith(_installed_roots())
+    return not installed
+
+
+def _dumps(objective: Objective) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, CodeType):  # cloudpickle drops the file name that tracebacks need
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    Pickler(stream := io.BytesIO()).dump(objective)
+    return stream.getvalue()
+
+
+def pack(objective: Objective) -> bytes:
+    """Pickle the objective together with the code of the user's own modules."""
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    own = {
+        module
+        for name, module in list(sys.modules.items())
+        if is_users_own(module) and module.__name__ == name and name not in already
+    }
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return pickle.dumps((sys.path, _dumps(objective)))
+    except Exception as error:
+        raise InputError(
+            f"function: cannot be sent to another process ({error}); "
+            "open files, locks and connections inside the function"
+        ) from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def unpack(packed: bytes) -> Objective:
+    folders, pickled = pickle.loads(packed)
+    # For imports that the function makes only when it is called.
+    sys.path += [folder for folder in folders if folder not in sys.path]
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise ObjectiveError.from_exception(error, "loading the objective in a worker") from None

@@ -1,0 +1,164 @@
+"""An external program as the objective: a fresh directory, filled templates, a parsed number."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from raypso.config import values as parsers
+from raypso.config.settings import Settings
+from raypso.errors import InputError, ObjectiveError, RunError
+from raypso.kernels.jit import Floats
+from raypso.objectives.directories import Directories
+from raypso.objectives.loading import Objective
+from raypso.objectives.sandbox import Sandbox, ended_by
+from raypso.objectives.space import Space
+
+_STDOUT, _STDERR = "stdout.txt", "stderr.txt"
+_PLACEHOLDER = re.compile(r"\{\{\s*([^\s{}:]+)\s*(?::([^{}]*?))?\s*\}\}")
+# Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])([dDqQ]|(?=[-+]\d{3}$))")
+_ERROR_BYTES = 2000
+_OUTPUT_BYTES = 16_000_000
+
+
+def _execute(request: tuple[list[str], str]) -> int | str:
+    """Runs in the sandbox. Returns the exit status, or why the program could not start."""
+    command, directory = request
+    with open(f"{directory}/{_STDOUT}", "wb") as out, open(f"{directory}/{_STDERR}", "wb") as err:
+        try:
+            return subprocess.run(command, cwd=directory, stdout=out, stderr=err).returncode
+        except (OSError, ValueError) as error:
+            return str(error)
+
+
+def fill(template: str, named: dict[str, Any]) -> str:
+    """Replace each {{name}} or {{name:format}}. Floats keep every digit unless formatted."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] not in named:
+            raise ValueError(f"{match[0]} is not a parameter{parsers.suggestion(match[1], named)}")
+        try:
+            return format(named[match[1]], match[2] or "")
+        except ValueError as error:
+            raise ValueError(f"{match[0]}: {error}") from None
+
+    return _PLACEHOLDER.sub(value, template)
+
+
+def parse_fitness(output: str, pattern: str | None) -> float:
+    """The last match of the pattern, or else the last word of the output."""
+    words = re.findall(pattern, output, re.MULTILINE) if pattern else output.split()
+    if not words:
+        raise ValueError(f"nothing in it matches {pattern!r}" if pattern else "it is empty")
+    word = re.split(r"[=:]", words[-1])[-1].strip()
+    try:
+        return float(_FORTRAN_EXPONENT.sub("e", word))
+    except ValueError:
+        raise ValueError(f"{word[:60]!r} is not a number") from None
+
+
+def _tail(file: Path, size: int) -> str:
+    with file.open("rb") as stream:
+        stream.seek(max(0, file.stat().st_size - size))
+        return stream.read().decode(errors="replace")
+
+
+def _read_template(source: str) -> str:
+    # Bytes in any encoding, and line ends, pass through unchanged.
+    return Path(source).read_bytes().decode(errors="surrogateescape")
+
+
+def check_program(settings: Settings, space: Space) -> None:
+    """Find what would make every evaluation fail, before the first."""
+    program, *_ = command = settings.command or ("",)
+    if not _PLACEHOLDER.search(program) and not shutil.which(program):
+        cause = "is not executable" if os.path.exists(program) else "was not found"
+        hint = "" if os.sep in program else " on PATH (a file beside the config is ./name)"
+        raise InputError(f"command: {program} {cause}{hint}")
+    for source in settings.files:
+        if not os.path.exists(source):
+            raise InputError(f"files: there is no {source}")
+        if settings.output and (Path(source).parent / settings.output).exists():
+            if Path(settings.output).parts[0] == Path(source).name:
+                raise InputError(f"output: is copied in with {source}, so it would be stale")
+    texts = [("command", word) for word in command]
+    for source in (settings.templates or {}).values():
+        try:
+            texts.append((f"templates: {source}", _read_template(source)))
+        except OSError as error:
+            raise InputError(f"templates: cannot read {source}: {error.strerror}") from None
+    for origin, text in texts:
+        try:
+            fill(text, space.by_name(space.decode(space.start_ranges[0])))
+        except ValueError as error:
+            raise InputError(f"{origin}: {error}") from None
+    if not any(_PLACEHOLDER.search(text) for _, text in texts):
+        example = "{{" + space.names[0] + "}}"
+        raise InputError(f"command: neither it nor a template uses a parameter, such as {example}")
+
+
+class Program:
+    concurrent = True
+    always_slow = True
+
+    def __init__(self, settings: Settings, space: Space, threads: int) -> None:
+        self.space, self._settings = space, settings
+        self._templates = {
+            target: _read_template(source) for target, source in (settings.templates or {}).items()
+        }
+        self._directories = Directories(settings)
+        self._sandboxes = [Sandbox(Objective(_execute), settings.timeout) for _ in range(threads)]
+        self._failed: dict[int, Path] = {}
+
+    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> float:
+        named = self.space.by_name(values)
+        try:
+            directory = self._directories.fresh(iteration, particle)
+            self._lay_out(directory, named)
+            try:
+                fitness = self._run(directory, named, self._sandboxes[thread])
+            except ObjectiveError as error:
+                self._failed[thread] = self._directories.keep_failed(directory)
+                raise type(error)(error.reason, self._last_words(self._failed[thread])) from None
+            self._directories.keep_if_best(directory, fitness)
+        except OSError as error:
+            raise RunError(f"cannot work in {self._settings.workdir}: {error}") from None
+        return fitness
+
+    def _lay_out(self, directory: Path, named: dict[str, Any]) -> None:
+        for source in map(Path, self._settings.files):
+            copy = shutil.copytree if source.is_dir() else shutil.copy2
+            copy(source, directory / source.name)
+        for target, template in self._templates.items():
+            (directory / target).parent.mkdir(parents=True, exist_ok=True)
+            (directory / target).write_bytes(fill(template, named).encode(errors="surrogateescape"))
+
+    def _run(self, directory: Path, named: dict[str, Any], sandbox: Sandbox) -> float:
+        command = [fill(word, named) for word in self._settings.command or ()]
+        status = sandbox((command, str(directory)))
+        if isinstance(status, str):
+            raise ObjectiveError(f"the program could not start: {status}")
+        if status:
+            raise ended_by(status, "the program")
+        output = self._settings.output or _STDOUT
+        if not (directory / output).is_file():
+            raise ObjectiveError(f"the program wrote no {output}")
+        try:
+            return parse_fitness(_tail(directory / output, _OUTPUT_BYTES), self._settings.pattern)
+        except ValueError as error:
+            raise ObjectiveError(f"there is no fitness in {output}: {error}") from None
+
+    @staticmethod
+    def _last_words(directory: Path) -> str:
+        files = [directory / name for name in (_STDERR, _STDOUT) if (directory / name).exists()]
+        return next((text for file in files if (text := _tail(file, _ERROR_BYTES).strip())), "")
+
+    def failed_in(self, thread: int) -> str | None:
+        return str(self._failed[thread])
+
+    def close(self) -> None:
+        for sandbox in self._sandboxes:
+            sandbox.close()

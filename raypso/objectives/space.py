@@ -1,0 +1,85 @@
+"""The box that particles fly in, and how a position in it becomes the objective's values."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from raypso.config.settings import Settings
+from raypso.kernels.jit import Floats
+
+# Where there are no bounds, a particle that gets this far has diverged. Cubes still fit float64.
+DIVERGED_AT = 1e100
+
+
+class Space:
+    def __init__(self, settings: Settings) -> None:
+        width = settings.dimensions
+        self._parameters = settings.parameters
+        self.bounded = bool(settings.bounds or settings.parameters)
+        if settings.parameters:
+            described = settings.parameters.values()
+            limits = [
+                (0, len(p["choices"]) - 1) if "choices" in p else (p["low"], p["high"])
+                for p in described
+            ]
+            self._integer = np.array([p.get("integer", True) for p in described])
+            self._logarithmic = np.array([p.get("scale") == "log" for p in described])
+        else:
+            reach = max(DIVERGED_AT, np.abs(settings.init_position or 0).max())
+            limits = list(settings.bounds or [(-reach, reach)])
+            self._integer = np.broadcast_to(settings.integrality or False, width)
+            self._logarithmic = np.zeros(width, bool)
+        self.is_plain = not (self._integer.any() or self._logarithmic.any())
+
+        low, high = _columns(limits, width)
+        self._lowest = np.where(self._integer, np.ceil(low), low)
+        self._highest = np.where(self._integer, np.floor(high), high)
+        # Half a step more on each side gives the outer integers as much room as the inner.
+        self.low, self.high = self._lowest - self._integer / 2, self._highest + self._integer / 2
+        for wall in self.low, self.high:
+            wall[self._logarithmic] = [math.log(value) for value in wall[self._logarithmic]]
+
+        start = np.array([self.low, self.high])
+        if settings.init_position:
+            start = _columns(settings.init_position, width).clip(self.low, self.high)
+        speed = np.array([start[0] - start[1], start[1] - start[0]])
+        if settings.init_velocity:
+            speed = _columns(settings.init_velocity, width)
+        self.start_ranges = np.concatenate([start, speed])
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._parameters or (f"x{c + 1}" for c in range(len(self.low))))
+
+    def decode(self, positions: Floats) -> Floats:
+        """A fresh array of the values at these positions. A choice is given by its index."""
+        values = positions.copy()
+        if self.is_plain:
+            return values
+        exponents = values[..., self._logarithmic]
+        # NumPy's exp may round differently from one array length to another.
+        powers = np.fromiter(map(math.exp, exponents.flat), float, exponents.size)
+        values[..., self._logarithmic] = powers.reshape(exponents.shape)
+        values[..., self._integer] = np.rint(values[..., self._integer]) + 0.0
+        return values.clip(self._lowest, self._highest, out=values)
+
+    def by_name(self, values: Floats) -> dict[str, Any]:
+        """One decoded point with names, and with ints and choices as such."""
+        named = {
+            name: int(value) if integer else value
+            for name, value, integer in zip(self.names, values.tolist(), self._integer, strict=True)
+        }
+        for name, parameter in (self._parameters or {}).items():
+            if "choices" in parameter:
+                named[name] = parameter["choices"][named[name]]
+        return named
+
+    def columns_by_name(self, values: Floats) -> dict[str, Any]:
+        """Many decoded points as an array per name."""
+        points = [self.by_name(point) for point in values]
+        return {name: np.array([point[name] for point in points]) for name in self.names}
+
+
+def _columns(pairs: Any, width: int) -> Floats:
+    return np.ascontiguousarray(np.broadcast_to(np.array(pairs, float), (width, 2)).T)
