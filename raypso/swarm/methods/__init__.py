@@ -1,0 +1,1 @@
+"""How particles move: a file per method, listed in config/choices.py."""

@@ -1,0 +1,39 @@
+"""What a method or topology may use of the worker that it runs in."""
+
+import time
+from typing import Any
+
+from numpy.typing import NDArray
+
+from raypso.config.settings import Settings
+from raypso.kernels.team import Team
+from raypso.objectives.space import Space
+from raypso.swarm.group import Group
+
+PHASES = ("neighbours", "update", "evaluate", "exchange", "record")
+
+
+class Worker:
+    def __init__(self, settings: Settings, group: Group, team: Team) -> None:
+        self.settings, self.group, self.team = settings, group, team
+        self.space = Space(settings)
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        self.timings = dict.fromkeys((*PHASES, "bytes_received"), 0.0)
+        self._mark = time.perf_counter()
+
+    def lap(self, phase: str, evaluating: float = 0.0) -> None:
+        """Charge the time since the last lap to `phase`, but for a share spent evaluating."""
+        now = time.perf_counter()
+        seconds, self._mark = now - self._mark, now
+        if evaluating:
+            self.timings["evaluate"] += seconds * evaluating
+        self.timings[phase] += seconds * (1.0 - evaluating)
+
+    def allgather(self, table: NDArray[Any], edges: list[int]) -> None:
+        if self.group.size > 1:
+            self.group.allgather(table, edges)
+            own = table[edges[self.group.rank] : edges[self.group.rank + 1]]
+            self.timings["bytes_received"] += table.nbytes - own.nbytes
+            self.lap("exchange")
