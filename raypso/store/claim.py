@@ -1,0 +1,54 @@
+"""Only one process may write a run. The claim is a file lock, so a killed process gives it up."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import threading
+
+from raypso.errors import InputError, RunError
+
+# POSIX locks do not keep out other threads of the same process.
+_held: set[str] = set()
+_held_lock = threading.Lock()
+
+
+def _lock_file(db: str, run_id: int) -> str:
+    return f"{os.path.realpath(db)}-run{run_id}.lock"
+
+
+class Claim:
+    def __init__(self, db: str, run_id: int) -> None:
+        self._path = _lock_file(db, run_id)
+        with _held_lock:
+            try:
+                if self._path in _held:
+                    raise BlockingIOError(errno.EAGAIN, "")
+                self._descriptor = self._lock()
+            except OSError as error:
+                if isinstance(error, BlockingIOError):
+                    raise RunError(
+                        f"run {run_id} in {db} is already running in another process"
+                    ) from None
+                raise InputError(f"db: cannot lock {self._path}: {error.strerror}") from None
+            _held.add(self._path)
+
+    def _lock(self) -> int:
+        while True:
+            with contextlib.ExitStack() as stack:
+                descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+                stack.callback(os.close, descriptor)
+                fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # The previous holder may have removed the file between our open and our lock.
+                with contextlib.suppress(FileNotFoundError):
+                    if os.path.samestat(os.fstat(descriptor), os.stat(self._path)):
+                        stack.pop_all()
+                        return descriptor
+
+    def close(self) -> None:
+        with _held_lock:
+            if self._path in _held:
+                _held.remove(self._path)
+                with contextlib.suppress(OSError):
+                    os.unlink(self._path)
+                os.close(self._descriptor)

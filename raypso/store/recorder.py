@@ -1,0 +1,151 @@
+"""Write one run to a database."""
+
+import contextlib
+import dataclasses
+import datetime
+import functools
+import json
+import platform
+import socket
+from importlib import metadata
+from typing import Any
+
+import raypso
+from raypso.config.settings import Settings
+from raypso.errors import InputError, RunError
+from raypso.events import Evaluated, Failure, State
+from raypso.kernels.jit import Floats
+from raypso.objectives.space import Space
+from raypso.store import checkpoints
+from raypso.store.claim import Claim
+from raypso.store.database import Database
+from raypso.store.writer import Writer
+
+_ERROR_CHARACTERS = 4000
+_ROW_BYTES = 256  # a guess at what a waiting change costs beyond its arrays
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"raypso": raypso.__version__, "python": platform.python_version()}
+    for package in "numpy", "numba", "scipy", "ray", "mpi4py":
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+class Recorder:
+    """Starts a new run, or continues run `run_id`, which the caller has claimed."""
+
+    def __init__(
+        self, settings: Settings, objective: str, fingerprint: dict[str, str], run_id: int | None
+    ) -> None:
+        self._settings, self._space = settings, Space(settings)
+        with contextlib.ExitStack() as stack:
+            self._database = database = Database(
+                str(settings.db), create=True, lock_timeout=settings.lock_timeout
+            )
+            stack.callback(database.close)
+            with database.writing():
+                if run_id is None:
+                    started = database.execute("INSERT INTO runs (started) VALUES (?)", now())
+                    run_id = started.lastrowid or 0
+                    stack.callback(Claim(database.path, run_id).close)
+                self.run_id = run_id
+                self._update(
+                    status="running", ended=None, success=None, message=None,
+                    objective=objective, seed=settings.seed, host=socket.gethostname(),
+                    backend=settings.backend, workers=settings.workers, threads=settings.threads,
+                    settings=json.dumps(dataclasses.asdict(settings)),
+                    versions=json.dumps(_versions()), fingerprint=json.dumps(fingerprint),
+                )  # fmt: skip
+            self._writer = Writer(database)
+            self.settle = self._writer.settle
+            self._resources = stack.pop_all()
+
+    def _update(self, **columns: Any) -> None:
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        self._database.execute(
+            f"UPDATE runs SET {assignments} WHERE id = ?", *columns.values(), self.run_id
+        )
+
+    def _delete(self, table: str, condition: str = "1", *parameters: Any) -> None:
+        sql = f"DELETE FROM {table} WHERE run_id = ? AND ({condition})"
+        self._database.execute(sql, self.run_id, *parameters)
+
+    def rewind(self, iteration: int) -> None:
+        """Forget what came after a checkpoint, since it will come again."""
+
+        def change() -> None:
+            self._delete("iterations", "iteration > ?", iteration)
+            # A snapshot off the grid was taken only because the run ended there.
+            every = self._settings.record_every
+            self._delete("swarms", "iteration > ? OR iteration % ? != 0", iteration, every)
+
+        self._writer.submit(change)
+
+    def progress(self, summaries: Floats, best_position: Floats) -> None:
+        def change() -> None:
+            rows = [(self.run_id, *summary) for summary in summaries.tolist()]
+            self._database.insert("iterations", rows)
+            _, iteration, evaluations, best, *_, seconds = rows[-1]
+            self._update(
+                iterations=iteration, evaluations=evaluations, loop_seconds=seconds,
+                best_fitness=best,
+                best_position=json.dumps(self._space.decode(best_position).tolist()),
+            )  # fmt: skip
+
+        self._writer.submit(change, summaries.nbytes + best_position.nbytes + _ROW_BYTES)
+
+    def snapshot(self, state: State) -> None:
+        def change() -> None:
+            step = max(1, checkpoints.PIECE_BYTES // state.rows["position"][0].nbytes)
+            for first in range(0, len(state.rows["fitness"]), step):
+                rows = state.part(first, first + step).rows
+                values = rows["position"]
+                values = values if self._space.is_plain else self._space.decode(values)
+                blobs = rows["fitness"].data, values.data, rows["velocity"].data
+                row = self.run_id, state.iteration, first, len(values), *blobs
+                self._database.insert("swarms", [row])
+
+        self._writer.submit(change, state.nbytes + _ROW_BYTES)
+
+    def checkpoint(self, state: State, journal: list[Evaluated]) -> None:
+        """`journal` holds the evaluations that are ahead of this checkpoint."""
+
+        def change() -> None:
+            checkpoints.write_checkpoint(self._database, self.run_id, state)
+            self._delete("journal")
+            checkpoints.write_journal(self._database, self.run_id, journal)
+
+        self._writer.submit(change, state.nbytes, urgent=True)
+
+    def journal(self, entries: list[Evaluated]) -> None:
+        change = functools.partial(checkpoints.write_journal, self._database, self.run_id, entries)
+        self._writer.submit(change, urgent=True)
+
+    def forget_journal(self) -> None:
+        self._writer.submit(lambda: self._delete("journal"))
+
+    def failure(self, failure: Failure) -> None:
+        row = (
+            self.run_id, failure.iteration, failure.particle, failure.attempt, now(),
+            json.dumps(self._space.by_name(self._space.decode(failure.position))),
+            failure.reason, failure.detail[-_ERROR_CHARACTERS:], failure.directory,
+        )  # fmt: skip
+
+        # A resumed run meets again the failures that came after its checkpoint.
+        change = functools.partial(self._database.insert, "failures", [row], replace=True)
+        self._writer.submit(change, _ERROR_CHARACTERS)
+
+    def close(self, status: str, success: bool, message: str, timings: dict[str, float]) -> None:
+        with self._resources:
+            ending = {"status": status, "ended": now(), "success": success, "message": message}
+            with contextlib.suppress(InputError, RunError):
+                self._writer.submit(lambda: self._update(**ending, timings=json.dumps(timings)))
+            if error := self._writer.close():
+                raise error

@@ -1,0 +1,96 @@
+"""The tables. A change after a release needs a new VERSION, a migration and a test database."""
+
+from typing import Any, NamedTuple
+
+APPLICATION_ID = int.from_bytes(b"RPSO")
+VERSION = 1
+
+
+class Table(NamedTuple):
+    key: str | tuple[str, ...]
+    columns: dict[str, Any]
+
+
+TABLES = {
+    "runs": Table(
+        "id",
+        {
+            "id": int,
+            "status": str,
+            "started": str,
+            "ended": str,
+            "objective": str,
+            "seed": int,
+            "best_fitness": float,
+            "best_position": str,
+            "iterations": int,
+            "evaluations": int,
+            "success": int,
+            "message": str,
+            "loop_seconds": float,
+            "timings": str,
+            "backend": str,
+            "workers": int,
+            "threads": int,
+            "host": str,
+            "settings": str,
+            "versions": str,
+            "fingerprint": str,
+        },
+    ),
+    "iterations": Table(
+        ("run_id", "iteration"),
+        {
+            "run_id": int,
+            "iteration": int,
+            "evaluations": int,
+            "best_fitness": float,
+            "iteration_best": float,
+            "mean_fitness": float,
+            "seconds": float,
+        },
+    ),
+    "swarms": Table(
+        ("run_id", "iteration", "first_particle"),
+        {
+            "run_id": int,
+            "iteration": int,
+            "first_particle": int,
+            "particles": int,
+            "fitness": bytes,
+            "positions": bytes,
+            "velocities": bytes,
+        },
+    ),
+    "checkpoints": Table(
+        ("run_id", "name", "piece"),
+        {
+            "run_id": int,
+            "name": str,
+            "piece": int,
+            "iteration": int,
+            "per_particle": int,
+            "dtype": str,
+            "shape": str,
+            "data": bytes,
+        },
+    ),
+    "journal": Table(
+        ("run_id", "iteration", "particle"),
+        {"run_id": int, "iteration": int, "particle": int, "fitness": float, "position": bytes},
+    ),
+    "failures": Table(
+        ("run_id", "iteration", "particle", "attempt"),
+        {
+            "run_id": int,
+            "iteration": int,
+            "particle": int,
+            "attempt": int,
+            "time": str,
+            "parameters": str,
+            "reason": str,
+            "error_output": str,
+            "directory": str,
+        },
+    ),
+}
