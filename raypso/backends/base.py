@@ -1,0 +1,73 @@
+"""What the driver needs from a backend, and what a backend may ask of the driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+from raypso.backends.machine import launcher_rank, launcher_size
+from raypso.config import choices
+from raypso.config.settings import Settings
+from raypso.events import Event
+from raypso.objectives.loading import Objective
+from raypso.swarm.job import Job
+
+T = TypeVar("T")
+
+
+class Driver(Protocol):
+    job: Job
+
+    def handle(self, event: Event) -> Any:
+        """Returns the answer, if the event is a request. Any thread may call this."""
+
+    def settle(self) -> None:
+        """Call before passing on an answer: waits until it is safe to give."""
+
+    def stop_requested(self) -> bool: ...
+
+    def restart(self, workers: int) -> None:
+        """Go back to the last checkpoint, and make `job` the job that continues from there."""
+
+    def abandon(self, error: BaseException) -> None:
+        """Close the record, because this process is about to be killed."""
+
+
+class Backend(ABC):
+    """Under MPI every process runs the driver's code, and only one of them leads."""
+
+    leads = True
+
+    def everywhere(self, action: Callable[[], T]) -> T:
+        """Do this in every process. If it raises in one, it raises in all."""
+        return action()
+
+    def on_leader(self, action: Callable[[], T]) -> T:
+        """Do this in the leading process, and give all of them its result or its error."""
+        return action()
+
+    @abstractmethod
+    def size(self, settings: Settings) -> tuple[int, int, int]:
+        """The workers, the threads in each, and how many of the workers share this host."""
+
+    @abstractmethod
+    def run(
+        self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
+    ) -> None:
+        """Run the driver's job to its end. Only the leading process has a driver."""
+
+    def close(self) -> None:  # noqa: B027
+        """End whatever this backend started."""
+
+
+def backend_name(backend: str | None, workers: int | None, address: str | None) -> str:
+    if backend:
+        return backend
+    launched = launcher_rank() is not None or launcher_size() is not None
+    wants_ray = bool(address) or (workers or 1) > 1
+    if launched and not (wants_ray and launcher_size() == 1):
+        return "mpi"
+    return "ray" if wants_ray else "local"
+
+
+def open_backend(name: str) -> Backend:
+    return choices.load(choices.BACKENDS, name)()

@@ -1,0 +1,61 @@
+"""What this process may use of its machine, and whether an MPI launcher started it."""
+
+import contextlib
+import os
+from pathlib import Path
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+
+
+def _first_number(names: tuple[str, ...]) -> int | None:
+    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdecimal()), None)
+
+
+def launcher_rank() -> int | None:
+    return _first_number(_RANK_VARIABLES)
+
+
+def launcher_size() -> int | None:
+    return _first_number(_SIZE_VARIABLES)
+
+
+def allowed_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def _cgroup_files(controller: str, name: str) -> list[list[str]]:
+    """The words of this file in our control group and in each one above it."""
+    found = []
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controller in controllers.split(","):
+                for folder in Path(group), *Path(group).parents:
+                    with contextlib.suppress(OSError):
+                        file = Path(f"/sys/fs/cgroup/{controller}{folder}/{name}")
+                        found.append(file.read_text().split())
+    return found
+
+
+def usable_cores() -> int:
+    """The affinity mask, cut down by any CPU quota."""
+    quotas = _cgroup_files("", "cpu.max")
+    old_style = (_cgroup_files("cpu", f"cpu.cfs_{name}_us") for name in ("quota", "period"))
+    quotas += [quota + period for quota, period in zip(*old_style, strict=False)]
+    limits = [int(quota) // int(period) for quota, period in quotas if quota.isdecimal()]
+    return max(1, min([len(allowed_cores()), *limits]))
+
+
+def usable_memory() -> int:
+    limits = _cgroup_files("", "memory.max") + _cgroup_files("memory", "memory.limit_in_bytes")
+    sizes = [int(limit[0]) for limit in limits if limit[0].isdecimal()]
+    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *sizes])
+
+
+def fill_cores(cores: int, workers: int | None, threads: int | None, most: int) -> tuple[int, int]:
+    """Choose whichever of workers and threads is not given, so that together they use `cores`."""
+    workers = workers or max(1, min(cores // (threads or 1), most))
+    return workers, threads or max(1, cores // workers)

@@ -1,0 +1,1 @@
+"""A worker per MPI rank. Rank 0 is also the driver."""

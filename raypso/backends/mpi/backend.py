@@ -1,0 +1,113 @@
+"""Run a job on MPI ranks, and see that an error on any of them ends them all."""
+
+import contextlib
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from raypso.backends.base import Backend, Driver, T
+from raypso.backends.machine import allowed_cores, usable_cores
+from raypso.backends.mpi.group import MpiGroup, PeerFailed
+from raypso.backends.mpi.link import Listener, RemoteLink
+from raypso.backends.mpi.world import load_mpi, wait_for
+from raypso.config.settings import Settings
+from raypso.errors import InputError, Interrupted, exit_status, portable
+from raypso.objectives.loading import Objective
+from raypso.swarm.loop import work
+
+# How long a failed rank waits for the others to finish their evaluations before it aborts the job.
+_PATIENCE_SECONDS = 3.0
+
+
+class MpiBackend(Backend):
+    def __init__(self) -> None:
+        self._mpi = load_mpi()
+        from mpi4py.util import pkl5
+
+        # Our own communicators keep clear of any that the user's program has in use.
+        self._comm = self._mpi.COMM_WORLD.Dup()
+        self._events = pkl5.Intracomm(self._mpi.COMM_WORLD.Dup())
+        self.leads = self._comm.rank == 0
+
+    def everywhere(self, action: Callable[[], T]) -> T:
+        error = None
+        try:
+            result = action()
+        except (Exception, Interrupted) as raised:
+            error = raised
+        self.raise_any(error)
+        return result
+
+    def on_leader(self, action: Callable[[], T]) -> T:
+        return self._comm.bcast(self.everywhere(lambda: action() if self.leads else None))
+
+    def raise_any(self, error: BaseException | None) -> None:
+        """Meet the other ranks, and raise our error or else the first of theirs."""
+        wait_for(self._comm.Ibarrier().Test)
+        errors = self._comm.allgather(error and portable(error))
+        if first := error or next(filter(None, errors), None):
+            raise first
+
+    def size(self, settings: Settings) -> tuple[int, int, int]:
+        ranks = self._comm.size
+        if settings.workers not in (None, ranks):
+            raise InputError(
+                f"workers: is {settings.workers}, but MPI has {ranks} ranks; "
+                f"start with mpiexec -n {settings.workers}"
+            )
+        if ranks > settings.particles:
+            raise InputError(
+                f"workers: {ranks} MPI ranks is more than the {settings.particles} particles"
+            )
+        host = self._comm.Split_type(self._mpi.COMM_TYPE_SHARED)
+        masks = host.allgather(allowed_cores())
+        host.Free()
+        # A core that several ranks may use is divided among them.
+        users = Counter(core for mask in masks for core in mask)
+        share = sum(1 / users[core] for core in allowed_cores())
+        share *= usable_cores() / len(allowed_cores())
+        return ranks, settings.threads or max(1, int(share + 1e-9)), len(masks)
+
+    def run(
+        self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
+    ) -> None:
+        size = self._comm.size
+        jobs = [driver.job.for_rank(rank, size) for rank in range(size)] if driver else None
+        job = self._events.scatter(jobs)
+        group = MpiGroup(self._comm)
+        link: Listener | RemoteLink = RemoteLink(self._events, stop_requested)
+        if driver:
+            link = Listener(
+                self._events, self._mpi.Status, driver, lambda e: self._abort(e, driver)
+            )
+        error = None
+        try:
+            work(job, objective, group, link)
+            group.check_in()
+        except PeerFailed:
+            pass
+        except BaseException as raised:
+            error = raised
+            if not group.announce_failure(_PATIENCE_SECONDS):
+                with contextlib.suppress(BaseException):
+                    if isinstance(link, RemoteLink):
+                        link.send_fatal(portable(error), _PATIENCE_SECONDS)
+                        time.sleep(_PATIENCE_SECONDS)  # rank 0 closes the record and aborts
+                self._abort(error, driver)
+        if isinstance(link, Listener):
+            link.close()
+        self.raise_any(error)
+
+    def _abort(self, error: BaseException, driver: Driver | None) -> None:
+        try:
+            if driver:
+                driver.abandon(error)
+        finally:
+            print(f"Error: {portable(error)}", file=sys.stderr, flush=True)
+            time.sleep(0.2)  # the launcher drops output that it has not forwarded by the abort
+            self._mpi.COMM_WORLD.Abort(exit_status(error))
+
+    def close(self) -> None:
+        self._comm.Free()
+        self._events.Free()

@@ -1,0 +1,52 @@
+"""Load MPI, and wait on it without burning a core."""
+
+import functools
+import os
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from raypso.backends.machine import launcher_rank, launcher_size
+from raypso.errors import InputError, RunError
+
+_SPIN_SECONDS = 300e-6
+_LONGEST_NAP = 2e-3
+
+
+@functools.cache
+def load_mpi() -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a foreign launcher gets a clearer message below
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"backend: no MPI library could be loaded ({str(error).splitlines()[0]}); load your "
+            "cluster's MPI module, set MPI4PY_LIBMPI, or on a laptop run: pip install mpich"
+        ) from None
+    size = MPI.COMM_WORLD.size
+    if (launcher_size() or size) != size or (launcher_rank() or 0) >= size:
+        library = " ".join(MPI.Get_library_version().splitlines()[0].split())
+        raise InputError(
+            f"backend: the launcher started {launcher_size() or 'several'} ranks, but the MPI "
+            f"library ({library}) sees {size}: the two do not match; use that library's own "
+            "mpiexec, or point MPI4PY_LIBMPI at the launcher's library"
+        )
+    if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+        raise RunError("the MPI library lacks MPI_THREAD_MULTIPLE, which raypso needs")
+    return MPI
+
+
+def wait_for(ready: Callable[[], Any], seconds: float = float("inf")) -> Any:
+    """Poll until `ready` gives something, or time is up.
+
+    MPI's own waits spin, which starves ranks that share a core, and are deaf to signals.
+    """
+    began = time.perf_counter()
+    while not (result := ready()) and (waited := time.perf_counter() - began) < seconds:
+        if waited < _SPIN_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 16, _LONGEST_NAP))
+    return result

@@ -1,0 +1,86 @@
+"""One group of actors in one placement group, from its start to its end or loss."""
+
+import contextlib
+import os
+import secrets
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+
+from raypso.backends.base import Driver
+from raypso.backends.ray.actor import Actor, Delivery
+from raypso.errors import Interrupted, RunError, WorkerLostError
+
+_GLANCE_SECONDS = 0.1
+_LOSSES = (
+    ray.exceptions.RayActorError,
+    ray.exceptions.ObjectLostError,
+    ray.exceptions.OutOfMemoryError,
+    ray.exceptions.ActorUnschedulableError,
+    ray.exceptions.ActorPlacementGroupRemoved,
+)
+
+
+def run_crew(group: Any, cpus: int, packed_objective: bytes, driver: Driver) -> None:
+    """Run the driver's job with an actor in each bundle of a placement group."""
+    size, settings = group.bundle_count, driver.job.settings
+    actor_class = ray.remote(num_cpus=cpus, max_concurrency=3)(Actor)
+    actors = [
+        actor_class.options(
+            scheduling_strategy=PlacementGroupSchedulingStrategy(group, rank)
+        ).remote(os.getcwd())
+        for rank in range(size)
+    ]
+    try:
+        hosts = set(ray.util.placement_group_table(group)["bundles_to_node_id"].values())
+        shared = size, len(hosts) == 1, secrets.token_hex(32), settings.peer_timeout
+        listening = [a.listen.remote(settings.collective, r, *shared) for r, a in enumerate(actors)]
+        while ray.wait(listening, num_returns=size, timeout=_GLANCE_SECONDS)[1]:
+            if driver.stop_requested():
+                raise Interrupted
+        contacts, objective = ray.put(ray.get(listening)), ray.put(packed_objective)
+        for rank, actor in enumerate(actors):
+            actor.run.remote(driver.job.for_rank(rank, size), objective, contacts)
+        _watch(actors, driver)
+    except _LOSSES as error:
+        if getattr(error, "actor_init_failed", False):
+            raise RunError(f"an actor could not start; is raypso on every node?\n{error}") from None
+        raise WorkerLostError(f"a Ray actor died: {_gist(error)}") from None
+    except ray.exceptions.RayError as error:
+        raise RunError(f"Ray failed: {error}") from None
+    finally:
+        for actor in actors:
+            with contextlib.suppress(ray.exceptions.RayError):
+                ray.kill(actor)
+
+
+def _gist(error: Exception) -> str:
+    lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
+    return lines[-1].partition(" Worker exit type")[0][:300] if lines else type(error).__name__
+
+
+def _watch(actors: list[Any], driver: Driver) -> None:
+    polls = {actor.poll.remote([]): actor for actor in actors}
+    told_to_stop = False
+    while polls:
+        if driver.stop_requested() and not told_to_stop:
+            told_to_stop = True
+            for actor in actors:
+                actor.stop.remote()
+        ready, _ = ray.wait(list(polls), timeout=_GLANCE_SECONDS)
+        if ready and len(polls) > 1:
+            # Take all that is waiting, so that one commit serves many actors.
+            ready, _ = ray.wait(list(polls), num_returns=len(polls), timeout=0)
+        replies = []
+        for poll in ready:
+            actor = polls.pop(poll)
+            delivery: Delivery = ray.get(poll)
+            handled = [(driver.handle(event), asks) for event, asks in delivery.events]
+            if delivery.error:
+                raise delivery.error
+            if not delivery.done:
+                replies.append((actor, [answer for answer, asks in handled if asks]))
+        if any(answers for _, answers in replies):
+            driver.settle()
+        polls |= {actor.poll.remote(answers): actor for actor, answers in replies}
