@@ -1,0 +1,23 @@
+"""The command line: a file per command, each of which parses, calls the library and prints."""
+
+import click
+
+import raypso
+from raypso.cli.reporting import Program
+from raypso.cli.resume import resume
+from raypso.cli.run import run
+
+
+@click.group(
+    cls=Program,
+    commands=[run, resume],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(raypso.__version__, "-V", "--version", prog_name="raypso")
+def main() -> None:
+    """Particle swarm optimisation on threads, Ray and MPI.
+
+    \b
+    Example:
+      raypso run --function rastrigin --dimensions 10 --db run.db
+    """

@@ -1,0 +1,79 @@
+"""Flags made from the table of settings."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+from raypso.config.build import Given, build_settings, parse
+from raypso.config.settings import FIELDS, Settings
+from raypso.errors import InputError
+
+_ALIASES = {"threads": ("-m", "--number-of-threads")}
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def setting_flags(keys: Iterable[str] = FIELDS, defaults: bool = True) -> Decorator:
+    """Values stay text here, so that a flag and a config key get the same checks and errors."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for key in reversed(list(keys)):
+            about, default = FIELDS[key].metadata, FIELDS[key].default
+            names, meaning = [_flag(key), *_ALIASES.get(key, ()), key], about["meaning"]
+            if about["flag"] is None:
+                continue
+            if not about["flag"]:
+                names[0] += f"/--no-{names[0][2:]}"
+                command = click.option(*names, default=None, help=meaning)(command)
+                continue
+            if defaults and default and not meaning.endswith("]"):
+                meaning += f" [{default}]"
+            if key == "backend":
+                command = click.option("-u", "--use-openmpi", is_flag=True, help="--backend mpi")(
+                    command
+                )
+            nargs = len(about["flag"].split())
+            command = click.option(*names, metavar=about["flag"], nargs=nargs, help=meaning)(
+                command
+            )
+        return command
+
+    return decorate
+
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Log errors only.")
+
+
+def given_flags(flags: dict[str, Any]) -> dict[str, Given]:
+    if flags.pop("use_openmpi", False):
+        if flags["backend"] not in (None, "mpi"):
+            raise click.UsageError(f"-u means --backend mpi, not --backend {flags['backend']}")
+        flags["backend"] = "mpi"
+    if flags.pop("quiet", False):
+        flags["log_level"] = "error"
+    return {key: Given(value, _flag(key)) for key, value in flags.items() if value is not None}
+
+
+def layered(config: str | None, flags: dict[str, Any]) -> dict[str, Given]:
+    """The config file, overridden by the flags."""
+    from raypso.config.files import read_config
+
+    return {
+        "log_level": Given("info", "log_level"),
+        **(read_config(config) if config else {}),
+        **given_flags(flags),
+    }
+
+
+def settings_from(config: str | None, flags: dict[str, Any]) -> Settings:
+    given = layered(config, flags)
+    if not given.keys() & {"function", "command"}:
+        for key in given:
+            parse(key, given[key])  # a misspelt key is the likelier cause
+        raise InputError("function: missing: name the objective in a config or with --function")
+    return build_settings(given)

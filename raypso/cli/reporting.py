@@ -1,0 +1,90 @@
+"""Results on standard output; errors as one line on standard error, with an exit status."""
+
+import contextlib
+import json
+import math
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from raypso.backends.machine import launcher_rank
+from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
+
+if TYPE_CHECKING:
+    from raypso.driver.outcome import Outcome
+
+_COORDINATES_SHOWN = 12
+
+
+class Program(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except click.UsageError as usage:
+            error: BaseException = InputError(usage.format_message())
+        except KeyboardInterrupt:
+            error = Interrupted(signal.SIGINT)
+        except (InputError, RunError, Interrupted, MemoryError) as raised:
+            error = portable(raised)
+        if _speaks(error):
+            click.echo(f"Error: {error}", err=True)
+        sys.exit(exit_status(error))
+
+
+def _speaks(error: BaseException) -> bool:
+    """Under MPI, rank 0 speaks for all."""
+    if launcher_rank() is None:
+        return True
+    if "mpi4py.MPI" not in sys.modules:
+        # Ranks that did read their config are waiting in MPI for those that could not.
+        from raypso.backends.mpi.backend import MpiBackend
+
+        with contextlib.suppress(InputError, RunError, Interrupted):
+            MpiBackend().raise_any(error)
+    return launcher_rank() == 0
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, in which NaN and the infinities are null."""
+
+    def plain(item: Any) -> Any:
+        item = item.tolist() if hasattr(item, "tolist") else item
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value))
+
+
+def run_and_report(action: "Callable[[], Outcome]", as_json: bool) -> None:
+    # Whatever the objective prints is not part of the result.
+    with contextlib.redirect_stdout(sys.stderr):
+        outcome = action()
+    if outcome.leads:
+        click.echo(to_json(outcome.result) if as_json else _as_text(outcome.result))
+    sys.exit(128 + outcome.signal if outcome.signal else 0 if outcome.result["success"] else 1)
+
+
+def _as_text(result: dict[str, Any]) -> str:
+    lines = [
+        result["message"][0].upper() + result["message"][1:],
+        f"Iterations {result['nit']}, evaluations {result['nfev']}, {result['loop_seconds']:.3g} s",
+        f"Seed {result['seed']}",
+    ]
+    if result["run_id"]:
+        lines.append(f"Run {result['run_id']}")
+    if "directory" in result:
+        lines.append(f"Best directory {result['directory']}")
+    if "parameters" in result:
+        lines.append("Best parameters")
+        lines += [f"  {name} = {value!r}" for name, value in result["parameters"].items()]
+    else:
+        shown = " ".join(map(repr, result["x"][:_COORDINATES_SHOWN].tolist()))
+        more = " ... (--json has them all)" if len(result["x"]) > _COORDINATES_SHOWN else ""
+        lines.append(f"Best position {shown}{more}")
+    return "\n".join([*lines, f"Best fitness {result['fun']!r}"])

@@ -1,0 +1,30 @@
+from typing import Any
+
+import click
+
+from raypso.cli.options import json_flag, quiet_flag, setting_flags, settings_from
+from raypso.cli.reporting import run_and_report
+
+
+@click.command()
+@click.argument("config", required=False)
+@click.argument("database", metavar="[DB]", required=False)
+@setting_flags()
+@json_flag
+@quiet_flag
+def run(config: str | None, database: str | None, as_json: bool, **flags: Any) -> None:
+    """Optimise the problem in CONFIG (.toml or .ini), or the one that the flags describe.
+
+    \b
+    Examples:
+      raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2
+      raypso run --function model.py:misfit --dimensions 3 --bounds -5 5 --db run.db
+    """
+    if database and flags["db"]:
+        raise click.UsageError("give the database once: as DB or with --db")
+    settings = settings_from(config, flags | {"db": database or flags["db"]})
+
+    from raypso.driver.run import run
+    from raypso.objectives.loading import Objective
+
+    run_and_report(lambda: run(settings, Objective()), as_json)

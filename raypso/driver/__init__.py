@@ -1,0 +1,1 @@
+"""The process that starts a run, watches it, records it and reports its outcome."""

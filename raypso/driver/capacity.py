@@ -1,0 +1,55 @@
+"""Refuse at the start a run that cannot fit in memory or on the disk."""
+
+import os
+import shutil
+
+from raypso.backends.machine import usable_memory
+from raypso.config.settings import Settings
+from raypso.errors import InputError
+
+_ITERATION_ROW_BYTES = 64
+
+
+def in_units(size: float) -> str:
+    for unit in "B", "kB", "MB", "GB", "TB":
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def _checkpoint_bytes(settings: Settings) -> int:
+    return settings.particles * (4 * settings.dimensions + 4) * 8
+
+
+def check_memory(
+    settings: Settings, workers_here: int = 1, keeps_checkpoints: bool = False
+) -> None:
+    count, width = settings.particles, settings.dimensions
+    each = _checkpoint_bytes(settings) // (settings.workers or 1) + 128 * width
+    if settings.neighbors < count:
+        each += count * (12 * width + 128 * (settings.threads or 1))
+    needed = workers_here * each + (2 * _checkpoint_bytes(settings) if keeps_checkpoints else 0)
+    if needed > usable_memory():
+        raise InputError(
+            f"particles: {count} particles in {width} dimensions need {in_units(needed)} of "
+            f"memory, and this machine has {in_units(usable_memory())}"
+        )
+
+
+def check_disk(settings: Settings, done: int) -> None:
+    """A run with a time limit is judged by its first iteration, since no more are certain."""
+    iterations = max(0, (settings.last_iteration or 0) - done) + 1
+    # A checkpoint is replaced in a transaction, which keeps the old one until it commits.
+    needed = 2 * _checkpoint_bytes(settings)
+    if not settings.time_limit:
+        needed += iterations * _ITERATION_ROW_BYTES
+    if settings.records_swarm:
+        snapshots = 1 if settings.time_limit else iterations // settings.record_every + 1
+        needed += snapshots * settings.particles * (2 * settings.dimensions + 1) * 8
+    folder = os.path.dirname(os.path.realpath(str(settings.db)))
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"db: the record needs {in_units(needed)}, and the disk of {folder} has "
+            f"{in_units(free)} free; keep less with --record best or --record-every N"
+        )

@@ -1,0 +1,103 @@
+"""Show a run to a person: a bar on a terminal, plain lines in a batch job's log."""
+
+import contextlib
+import datetime
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from raypso.config.choices import LOG_LEVELS
+from raypso.config.settings import Settings
+from raypso.kernels import tally as t
+from raypso.kernels.jit import Floats
+
+log = logging.getLogger("raypso")
+
+_LEVEL_NAMES = {level: name.upper() for name, level in LOG_LEVELS.items()}
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 60.0
+
+
+class _StandardError(logging.Handler):
+    """Looks up sys.stderr for each line, because the progress bar swaps it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = _LEVEL_NAMES.get(record.levelno, record.levelname)
+        with contextlib.suppress(OSError):
+            sys.stderr.write(f"{time.strftime('%H:%M:%S')} {level:5} {record.getMessage()}\n")
+
+
+@contextlib.contextmanager
+def logging_at(level: str | None) -> Iterator[None]:
+    """Log to standard error for a while. Without a level, the application's set-up decides."""
+    if not level:
+        yield
+        return
+    handler, before = _StandardError(), (log.level, log.propagate)
+    log.addHandler(handler)
+    log.setLevel(LOG_LEVELS[level])
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(before[0])
+        log.propagate = before[1]
+
+
+class Display:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._first: Floats | None = None
+        self._silence = _FIRST_LINE_SECONDS
+        self._next_line = 0.0
+        self._wanted = log.isEnabledFor(logging.INFO)
+        self._on_terminal = bool(settings.log_level) and sys.stderr.isatty()
+        self._bar: Any = None
+
+    def show(self, summary: Floats) -> None:
+        if not self._wanted:
+            return
+        if self._first is None:
+            self._first = summary
+        done, left = self._estimate(summary, self._first)
+        text = f"iteration {summary[t.ITERATION]:.0f}, best fitness {summary[t.BEST]:.8g}"
+        if left is not None:
+            text += f", {datetime.timedelta(seconds=round(left))} left"
+        if self._on_terminal:
+            self._bar = self._bar or _start_bar()
+            self._bar.update(self._bar.task_ids[0], description=text, completed=done)
+        elif time.monotonic() >= self._next_line:
+            log.info(text)
+            self._next_line = time.monotonic() + self._silence
+            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
+
+    def _estimate(self, summary: Floats, first: Floats) -> tuple[float, float | None]:
+        """The share that is done, and the seconds until the first limit is reached."""
+        settings, spent = self._settings, summary[t.SECONDS] - first[t.SECONDS]
+        shares, times = [0.0], []
+        for field, limit in (t.ITERATION, settings.iterations), (t.EVALUATIONS, settings.max_evals):
+            if limit:
+                shares.append(summary[field] / limit)
+                if summary[field] > first[field]:
+                    times.append(spent * (limit - summary[field]) / (summary[field] - first[field]))
+        if settings.time_limit:
+            shares.append(spent / settings.time_limit)
+            times.append(max(0.0, settings.time_limit - spent))
+        return max(shares), min(times, default=None)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+
+def _start_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn
+
+    columns = BarColumn(bar_width=20), TaskProgressColumn(), "{task.description}"
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    bar.add_task("", total=1)
+    bar.start()
+    return bar

@@ -1,0 +1,191 @@
+"""The driver's side of a run: where the workers' events end up."""
+
+import logging
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from raypso.driver.display import Display
+from raypso.driver.outcome import Outcome, make_result, verdict
+from raypso.driver.signals import Interruption
+from raypso.errors import Interrupted, ObjectiveError
+from raypso.events import Consult, Event, Failure, Finished, Log, Part, Progress, Ready, State
+from raypso.kernels import tally as t
+from raypso.kernels.jit import Floats
+from raypso.objectives.space import Space
+from raypso.swarm.asynchronous import Coordinator
+from raypso.swarm.job import Job
+
+if TYPE_CHECKING:
+    from raypso.store.recorder import Recorder
+
+log = logging.getLogger("raypso")
+
+Callback = Callable[[dict[str, Any]], bool]
+
+_FAILURES_SHOWN = 10
+
+
+class Monitor:
+    def __init__(
+        self,
+        job: Job,
+        recorder: "Recorder | None",
+        callback: Callback | None,
+        interruption: Interruption,
+        timings: dict[str, float],
+    ) -> None:
+        self.job, self._recorder, self._callback = job, recorder, callback
+        self._interruption, self.stop_requested = interruption, interruption.requested
+        self._space, self._display = Space(job.settings), Display(job.settings)
+        self._lock = threading.RLock()
+        self._timings = defaultdict(float, timings)
+        self._failures = self._consulted = 0
+        self._called_off = False
+        self._latest: tuple[Floats, Floats] | None = None
+        self._began_at = float(job.checkpoint.shared["tally"][t.SECONDS]) if job.checkpoint else 0.0
+        self._go_back()
+
+    def _go_back(self) -> None:
+        checkpoint = self.job.checkpoint
+        self._parts: defaultdict[tuple[str, int], dict[int, State]] = defaultdict(dict)
+        self._failed_at_start: set[int] = set()
+        self._coordinator: Coordinator | None = None
+        self._flags = 0
+        if checkpoint:
+            self._latest = checkpoint.shared["tally"], checkpoint.shared["best_position"]
+        if self._recorder:
+            self._recorder.rewind(checkpoint.iteration if checkpoint else -1)
+
+    def restart(self, workers: int) -> None:
+        used = float(self._latest[0][t.SECONDS]) - self._began_at if self._latest else 0.0
+        settings = replace(self.job.settings, workers=workers)
+        self.job = replace(self.job, settings=settings, time_used=used)
+        start = self.job.checkpoint.iteration if self.job.checkpoint else 0
+        log.warning("going on from iteration %d with %d workers", start, workers)
+        self._go_back()
+
+    def settle(self) -> None:
+        if self._recorder:
+            self._recorder.settle()
+
+    def handle(self, event: Event) -> Any:
+        with self._lock:
+            match event:
+                case Progress(summaries, best_position):
+                    self._latest = summaries[-1], best_position
+                    self._display.show(summaries[-1])
+                    if self._recorder:
+                        self._recorder.progress(summaries, best_position)
+                case Part():
+                    self._assemble(event)
+                case Consult(iteration):
+                    return self._consult(iteration)
+                case list():
+                    self.job.journal.extend(event)
+                    if self._recorder:
+                        self._recorder.journal(event)
+                case Ready():
+                    if not self._coordinator:
+                        self._coordinator = Coordinator(self.job, self.handle, self.stop_requested)
+                    return self._coordinator.serve(event)
+                case Failure():
+                    self._note_failure(event)
+                case Log(rank, level, text):
+                    log.log(level, "[rank %d] %s", rank, text)
+                case Finished(flags, timings):
+                    self._flags = flags
+                    for phase, seconds in timings.items():
+                        self._timings[phase] += seconds
+        return None
+
+    def _assemble(self, part: Part) -> None:
+        key = part.kind, part.state.iteration
+        self._parts[key][part.rank] = state = part.state
+        if len(self._parts[key]) < part.parts:
+            return
+        states = [state for _, state in sorted(self._parts.pop(key).items())]
+        if len(states) > 1:
+            rows = {name: np.concatenate([s.rows[name] for s in states]) for name in state.rows}
+            state = State(state.iteration, rows, states[0].shared)
+        if part.kind == "checkpoint":
+            ahead = [entry for entry in self.job.journal if entry.iteration > state.iteration]
+            ahead = [] if self.job.settings.asynchronous else ahead
+            self.job = replace(self.job, checkpoint=state, journal=ahead)
+            if self._recorder:
+                self._recorder.checkpoint(state, list(ahead))
+        elif self._recorder:
+            self._recorder.snapshot(state)
+
+    def _consult(self, iteration: int) -> bool:
+        # After a recovery, iterations that the callback has seen come round again.
+        if iteration > self._consulted and self._callback and not self._called_off:
+            self._consulted = iteration
+            self._called_off = self._callback(self._result())
+        return self._called_off and iteration >= self._consulted
+
+    def _note_failure(self, failure: Failure) -> None:
+        settings = self.job.settings
+        if self._recorder:
+            self._recorder.failure(failure)
+        self._failures += 1
+        if failure.counted_as_worst or failure.attempt <= settings.retries:
+            log.log(
+                logging.WARNING if self._failures <= _FAILURES_SHOWN else logging.DEBUG,
+                "iteration %d, particle %d: %s; %s",
+                failure.iteration, failure.particle, failure.reason,
+                "counted as worst" if failure.counted_as_worst else "trying again",
+            )  # fmt: skip
+        if failure.iteration == 0 and failure.counted_as_worst:
+            self._failed_at_start.add(failure.particle)
+            if len(self._failed_at_start) == settings.particles:
+                if self._recorder:  # once the cause is mended, a resume must try them again
+                    self._recorder.forget_journal()
+                kept = f"; its files are in {failure.directory}" if failure.directory else ""
+                raise ObjectiveError(
+                    f"every evaluation of the first iteration failed; the last: "
+                    f"{failure.reason}{kept}",
+                    failure.detail,
+                )
+
+    def _result(self, *ending: Any) -> dict[str, Any]:
+        assert self._latest
+        run_id = self._recorder.run_id if self._recorder else None
+        return make_result(self.job.settings, self._space, *self._latest, run_id, *ending)
+
+    def finish(self, interrupted: Interrupted | None = None) -> Outcome:
+        number = self._interruption.number or (interrupted and interrupted.number) or None
+        if interrupted and not self._latest:
+            self.abandon(Interrupted(number or interrupted.number))
+            raise Interrupted(number or interrupted.number)
+        assert self._latest
+        flags = self._flags | (t.INTERRUPTED if interrupted else 0)
+        status, success, message = verdict(
+            self.job.settings, flags, self._latest[0][t.BEST], number
+        )
+        if flags & t.INTERRUPTED:
+            number = number or Interrupted().number
+        outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
+        self._close(status, success, message)
+        return outcome
+
+    def abandon(self, error: BaseException) -> None:
+        status = "stopped" if isinstance(error, Interrupted) else "failed"
+        try:
+            self._close(status, False, str(error).partition("\n")[0] or type(error).__name__)
+        except Exception as second:
+            if second is not error:
+                log.error("%s", second)
+
+    def _close(self, status: str, success: bool, message: str) -> None:
+        with self._lock:
+            self._display.close()
+            if self._failures and status != "failed":
+                log.warning("%d evaluations failed", self._failures)
+            recorder, self._recorder = self._recorder, None
+            if recorder:
+                recorder.close(status, success, message, self._timings)

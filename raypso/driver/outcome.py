@@ -1,0 +1,70 @@
+"""How a run ended, in the words and fields that users see."""
+
+import math
+import signal
+from typing import Any, NamedTuple
+
+from raypso.config.settings import Settings
+from raypso.kernels import tally as t
+from raypso.kernels.jit import Floats
+from raypso.objectives.space import Space
+
+
+class Outcome(NamedTuple):
+    result: dict[str, Any]  # the fields of --json
+    status: str  # finished; or stopped, when a resume would simply go on
+    timings: dict[str, float]
+    signal: int | None = None
+    leads: bool = True  # false on every MPI rank but the first
+
+
+def verdict(
+    settings: Settings, flags: int, best: float, number: int | None
+) -> tuple[str, bool, str]:
+    """The status, whether the run succeeded, and why it ended."""
+    if flags & t.UNBOUNDED:
+        return "finished", False, f"the objective returned {best}, so it has no finite optimum"
+    if flags & t.DIVERGED:
+        return "finished", False, (
+            "the swarm diverged: a particle passed 1e100; set bounds, or lower w, phi_1 and phi_2"
+        )  # fmt: skip
+    reasons = {
+        t.ON_TARGET: f"reached the target fitness {settings.target}",
+        t.CALLED_OFF: "stopped by the callback",
+        t.STALLED: f"stalled: no progress in {settings.stall} iterations",
+        t.OUT_OF_ITERATIONS: f"reached the limit of {settings.iterations} iterations",
+        t.OUT_OF_EVALUATIONS: f"reached the limit of {settings.max_evals} evaluations",
+    }
+    status, reason = "finished", next((text for flag, text in reasons.items() if flags & flag), "")
+    if not reason and flags & t.INTERRUPTED:
+        return "stopped", False, f"interrupted by {signal.Signals(number or signal.SIGTERM).name}"
+    if not reason:
+        status, reason = "stopped", "reached the time limit" if flags & t.OUT_OF_TIME else "running"
+    if not math.isfinite(best):
+        return status, False, "the objective was NaN or infinite at every point that was tried"
+    return status, True, reason
+
+
+def make_result(
+    settings: Settings,
+    space: Space,
+    summary: Floats,
+    best_position: Floats,
+    run_id: int | None = None,
+    success: bool = True,
+    message: str = "running",
+) -> dict[str, Any]:
+    result: dict[str, Any] = {
+        "fun": float(summary[t.BEST]),
+        "x": space.decode(best_position),
+        "nit": int(summary[t.ITERATION]),
+        "nfev": int(summary[t.EVALUATIONS]),
+        "seed": settings.seed,
+        "success": success,
+        "message": message,
+        "run_id": run_id,
+        "loop_seconds": float(summary[t.SECONDS]),
+    }
+    if settings.parameters:
+        result["parameters"] = space.by_name(result["x"])
+    return result

@@ -1,0 +1,119 @@
+"""Continue a recorded run from its checkpoint."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from raypso.backends.base import backend_name, open_backend
+from raypso.config.build import Given, build_settings, parse
+from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
+from raypso.driver.display import logging_at
+from raypso.driver.monitor import Callback
+from raypso.driver.outcome import Outcome
+from raypso.driver.run import Past, drive
+from raypso.errors import InputError
+from raypso.objectives.fingerprint import describe, fingerprint, same_objective
+from raypso.objectives.loading import Objective, resolve
+from raypso.objectives.program import check_program
+from raypso.objectives.space import Space
+from raypso.store.checkpoints import read_checkpoint, read_journal
+from raypso.store.claim import Claim
+from raypso.store.database import Database
+from raypso.store.runs import Row, given_in, read_run, settings_of
+
+log = logging.getLogger("raypso")
+
+
+def resume(
+    db: str,
+    run_id: int | None,
+    changes: Mapping[str, Given],
+    objective: Objective,
+    callback: Callback | None,
+    force: bool,
+) -> Outcome:
+    parsed = {key: parse(key, given) for key, given in changes.items()}
+    for key in parsed.keys() - set(CHANGEABLE):
+        raise InputError(f"{changes[key].origin}: cannot change when a run is resumed")
+    name = backend_name(*map(parsed.get, ("backend", "workers", "address")))
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(logging_at(parsed.get("log_level")))
+        backend = stack.enter_context(contextlib.closing(open_backend(name)))
+        past = Past()
+
+        def load() -> Row:
+            database = Database(db, lock_timeout=parsed.get("lock_timeout", Settings.lock_timeout))
+            with contextlib.closing(database), database.reading():
+                row = read_run(database, run_id)
+                stack.callback(Claim(db, row["id"]).close)
+                past.run_id, past.timings = row["id"], row["timings"] or {}
+                past.checkpoint = read_checkpoint(database, row["id"])
+                past.journal = read_journal(database, row["id"])
+            return row
+
+        row = backend.on_leader(load)
+        if row["status"] == "finished" and not parsed.keys() & set(LIMITS):
+            if backend.leads:
+                log.info("run %d has finished; raise a limit to extend it", row["id"])
+            return _stored_outcome(row)._replace(leads=backend.leads)
+        settings = backend.on_leader(lambda: _settings(row, db, changes, objective, past))
+        settings = replace(settings, backend=name)
+        objective = backend.everywhere(lambda: resolve(objective, settings))
+        backend.on_leader(lambda: _compare(row, objective, settings, past, force))
+        return drive(backend, settings, objective, callback, past)
+
+
+def _settings(
+    row: Row, db: str, changes: Mapping[str, Given], objective: Objective, past: Past
+) -> Settings:
+    kept = {key: given for key, given in given_in(row).items() if key not in PLACEMENT}
+    if objective.function:
+        kept.pop("function", None)
+    settings = build_settings({**kept, **changes, "db": Given(db, "db")})
+    if not (objective.function or settings.function or settings.command):
+        raise InputError(
+            f"function: run {row['id']} was given the Python object {row['objective']}, and a "
+            "database holds no code: pass it to raypso.resume, or use --function FILE.py:FUNC"
+        )
+    done = past.checkpoint.iteration if past.checkpoint else 0
+    if settings.last_iteration is not None and settings.last_iteration < done:
+        key = "iterations" if settings.last_iteration == settings.iterations else "max_evals"
+        raise InputError(f"{key}: is the total, and run {row['id']} is already at iteration {done}")
+    what = describe(objective, settings)
+    log.info("resuming run %d after iteration %d with the objective %s", row["id"], done, what)
+    return settings
+
+
+def _compare(row: Row, objective: Objective, settings: Settings, past: Past, force: bool) -> None:
+    if settings.command:
+        check_program(settings, Space(settings))
+    if same_objective(row["fingerprint"], fingerprint(objective, settings)):
+        return
+    if not force:
+        raise InputError(
+            f"function: the objective {describe(objective, settings)} has changed since run "
+            f"{row['id']} was recorded; to go on all the same, use --force (force=True)"
+        )
+    log.warning("the objective has changed; the bests so far keep their old fitness")
+
+
+def _stored_outcome(row: Row) -> Outcome:
+    settings = settings_of(row)
+    result = {
+        "fun": math.nan if row["best_fitness"] is None else row["best_fitness"],
+        "x": np.array(row["best_position"]),
+        "nit": row["iterations"],
+        "nfev": row["evaluations"],
+        "seed": row["seed"],
+        "success": bool(row["success"]),
+        "message": row["message"],
+        "run_id": row["id"],
+        "loop_seconds": row["loop_seconds"],
+    }
+    if settings.parameters:
+        result["parameters"] = Space(settings).by_name(result["x"])
+    return Outcome(result, row["status"], row["timings"])

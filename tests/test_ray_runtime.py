@@ -1,0 +1,110 @@
+"""The Ray that raypso starts itself, and a cluster that is joined by its address."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+from support import (
+    RAYPSO,
+    alive,
+    answer,
+    execute,
+    family,
+    flags,
+    need_tool,
+    raypso_json,
+    recorded_iteration,
+    started,
+    wait_until,
+)  # fmt: skip
+
+import raypso
+from raypso.backends.ray import runtime
+
+SWARM = {"dimensions": 4, "neighbors": 5, "iterations": 20, "seed": 1}
+RUN = ["run", "--function", "sphere", *flags(**SWARM), "--workers", "2"]
+LOOPBACK = re.compile(r"(::ffff:)?127\.\d+\.\d+\.\d+|::1")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.mark.parametrize("collective", ["zmq", "gloo"])
+def test_a_private_ray_speaks_to_loopback_alone(collective):
+    need_tool("strace")
+    calls = "trace=connect,sendto,sendmsg,sendmmsg"
+    tracer = "strace", "--seccomp-bpf", "-f", "-qq", "-e", calls, "-o", "calls.txt"
+    result = raypso_json(*RUN, "--collective", collective, launcher=tracer)
+    assert answer(result) == answer(raypso.minimize("sphere", **SWARM))
+    addresses = re.findall(
+        r'inet_(?:addr\(|pton\(AF_INET6, )"(.*?)"', Path("calls.txt").read_text()
+    )
+    assert addresses
+    assert {address for address in addresses if not LOOPBACK.fullmatch(address)} == set()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    cache = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
+    variables = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": cache}
+    endless = "--iterations", "1e8", "--db", "a.db", "--record", "best"
+    with started(*RAYPSO, *RUN, *endless, env=variables) as driver:
+        wait_until(lambda: recorded_iteration("a.db") > 0)
+        processes = family(driver.pid)
+        listening = {
+            connection.laddr.ip
+            for process in processes
+            for connection in process.net_connections()
+            if connection.status == psutil.CONN_LISTEN
+        }
+        assert listening and all(map(LOOPBACK.fullmatch, listening)), listening
+        folder = next(p.environ()["HOME"] for p in processes if p.name() == "raylet")
+        if number == signal.SIGINT:
+            os.killpg(driver.pid, number)  # as a terminal does
+            assert driver.wait(15) == 130
+            assert not any(map(alive, processes)) and not os.path.exists(folder)
+        else:
+            driver.kill()
+            wait_until(lambda: not any(map(alive, processes)), 30)
+            assert not os.path.exists(folder)
+    assert not list(home.iterdir())
+
+
+def test_an_address_where_nothing_listens(cli):
+    done = cli(*RUN, "--address", f"127.0.0.1:{free_port()}")
+    assert done.exit_code == 1 and "no Ray cluster answers" in done.stderr
+
+
+def test_an_existing_cluster_by_address_and_by_ray_job_submit():
+    folder, port, dashboard = runtime.private_folder(), free_port(), free_port()
+    variables = os.environ | runtime.quiet_environment(folder)
+    variables |= {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": "0123456789abcdef" * 4,
+    }
+    options = flags(
+        port=port, dashboard_port=dashboard, dashboard_agent_listen_port=free_port(),
+        ray_client_server_port=free_port(), num_cpus=2, temp_dir=folder, object_store_memory=10**8,
+    )  # fmt: skip
+    expected = raypso.minimize("sphere", **SWARM)
+    with (
+        open("head.log", "w") as log,
+        started("ray", "start", "--head", "--block", *options, env=variables, stdout=log),
+    ):
+        wait_until(lambda: "Ray runtime started" in Path("head.log").read_text())
+        result = raypso_json(*RUN, "--address", f"127.0.0.1:{port}", env=variables)
+        assert answer(result) == answer(expected)
+        submit = "ray", "job", "submit", "--address", f"http://127.0.0.1:{dashboard}", "--"
+        done = execute(*submit, *RAYPSO, *RUN, env=variables)
+        assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout
+    shutil.rmtree(folder, ignore_errors=True)
