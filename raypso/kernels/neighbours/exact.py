@@ -30,6 +30,26 @@ def distance(metric: int, points: Floats, i: int, j: int) -> float:
 
 
 @kernel
+def measure(
+    metric: int, points: Floats, query: int, others: Integers, count: int, distances: Floats
+) -> None:
+    """`distance` to each of the first `count` others. Four sums at once hide their latency."""
+    width, last = points.shape[1], count - 1
+    for n in range(0, count, 4):
+        n_1, n_2, n_3 = n + (n < last), n + 2 * (n + 1 < last), n + 3 * (n + 2 < last)
+        at_0, at_1 = others[n] * width, others[n_1] * width
+        at_2, at_3 = others[n_2] * width, others[n_3] * width
+        sum_0 = sum_1 = sum_2 = sum_3 = 0.0
+        for c in range(width):
+            x = load(points, query * width + c, 1)
+            sum_0 = accumulate(metric, sum_0, x - load(points, at_0 + c, 1))
+            sum_1 = accumulate(metric, sum_1, x - load(points, at_1 + c, 1))
+            sum_2 = accumulate(metric, sum_2, x - load(points, at_2 + c, 1))
+            sum_3 = accumulate(metric, sum_3, x - load(points, at_3 + c, 1))
+        distances[n], distances[n_1], distances[n_2], distances[n_3] = sum_0, sum_1, sum_2, sum_3
+
+
+@kernel
 def partition(keys: Floats, order: Integers, start: int, stop: int, nth: int) -> None:
     """Hoare's selection: put the key that sorting would put at `nth` there, with `order`."""
     low, high = start, stop - 1
@@ -66,8 +86,7 @@ def fittest_of_nearest(
     distances: Floats,
 ) -> int:
     """The fittest of `best` and the `places` nearest among the first `count` candidates."""
-    for n in range(count):
-        distances[n] = distance(metric, positions, query, candidates[n])
+    measure(metric, positions, query, candidates, count, distances)
     zero = count - count  # not a literal, for which numba would compile `partition` again
     partition(distances, candidates, zero, count, places - 1)
     radius = distances[places - 1]

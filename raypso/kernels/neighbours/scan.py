@@ -14,6 +14,7 @@ import numpy as np
 from raypso.kernels.jit import Floats, Integers, Singles, inline, kernel
 from raypso.kernels.merit import WORST, fitter
 from raypso.kernels.neighbours.bracket import LARGEST, bracket
+from raypso.kernels.neighbours.centres import group_by_centre
 from raypso.kernels.neighbours.exact import (
     CHEBYSHEV,
     EUCLIDEAN,
@@ -39,7 +40,6 @@ _BATCH = _GROUPS * ROWS
 _ROUNDING = 2.0**-24
 _TOP_EXPONENT = 48  # scaled coordinates stay below 2**48, so sums of their squares fit float32
 _FLUSHED = 2.0**-60  # and those below this become 0, so no product is a slow subnormal
-_CENTRE_SAMPLE = 31
 
 
 class _Packed(NamedTuple):
@@ -222,12 +222,11 @@ class ScanSearch:
         hopeful = np.flatnonzero(to_beat > merits.min())
         if len(hopeful):
             self._packed.merits[: len(merits)] = merits
-            # A median stays inside the bulk of the swarm, however far its strays fly.
-            sample = positions[:: -(-len(positions) // _CENTRE_SAMPLE)]
-            centre = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2]
-            chosen[hopeful] = self._search_around(
-                centre, positions, first + hopeful, to_beat[hopeful]
-            )
+            for centre, places in group_by_centre(positions, first + hopeful):
+                rows = hopeful[places]
+                chosen[rows] = self._search_around(
+                    positions[centre], positions, first + rows, to_beat[rows]
+                )
         return chosen
 
     def _search_around(
