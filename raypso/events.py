@@ -79,9 +79,12 @@ class Log(NamedTuple):
     text: str
 
 
+PHASES = ("neighbours", "update", "evaluate", "exchange", "record")
+
+
 class Finished(NamedTuple):
     flags: int
-    timings: dict[str, float]
+    timings: dict[str, float]  # seconds in each of PHASES, and bytes_received
 
 
 Event = Part | Progress | Consult | list[Evaluated] | Failure | Ready | Log | Finished

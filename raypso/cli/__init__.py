@@ -6,11 +6,12 @@ import raypso
 from raypso.cli.reporting import Program
 from raypso.cli.resume import resume
 from raypso.cli.run import run
+from raypso.cli.scale import scale
 
 
 @click.group(
     cls=Program,
-    commands=[run, resume],
+    commands=[run, resume, scale],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(raypso.__version__, "-V", "--version", prog_name="raypso")

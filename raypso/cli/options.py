@@ -1,5 +1,6 @@
 """Flags made from the table of settings."""
 
+import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,6 +8,7 @@ import click
 
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.settings import FIELDS, Settings
+from raypso.config.values import whole
 from raypso.errors import InputError
 
 _ALIASES = {"threads": ("-m", "--number-of-threads")}
@@ -50,6 +52,7 @@ quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Log errors only."
 
 
 def given_flags(flags: dict[str, Any]) -> dict[str, Given]:
+    flags = dict(flags)
     if flags.pop("use_openmpi", False):
         if flags["backend"] not in (None, "mpi"):
             raise click.UsageError(f"-u means --backend mpi, not --backend {flags['backend']}")
@@ -77,3 +80,22 @@ def settings_from(config: str | None, flags: dict[str, Any]) -> Settings:
             parse(key, given[key])  # a misspelt key is the likelier cause
         raise InputError("function: missing: name the objective in a config or with --function")
     return build_settings(given)
+
+
+def as_arguments(config: str | None, flags: dict[str, Any]) -> list[str]:
+    """The words that give these same settings to another `raypso run`."""
+    words = [os.path.abspath(config)] if config else []
+    for value, flag in given_flags(flags).values():
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{flag[2:]}")
+        else:
+            words += [flag, *value] if isinstance(value, tuple) else [flag, str(value)]
+    return words
+
+
+def counts(_: click.Context, option: click.Parameter, text: str | None) -> list[int]:
+    """Parses a flag such as --workers 1,2,4."""
+    try:
+        return list(dict.fromkeys(map(whole(1), text.split(",")))) if text else []
+    except ValueError as error:
+        raise InputError(f"{_flag(str(option.name))}: {error}") from None

@@ -98,7 +98,6 @@ class _Loop:
         if not cut_short:
             self._checkpoint()
         self._send_progress()
-        search.worker.lap("record")
         if self._leads:
             self._link.send(Finished(search.flags, search.worker.timings))
 

@@ -6,11 +6,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from raypso.config.settings import Settings
+from raypso.events import PHASES
 from raypso.kernels.team import Team
 from raypso.objectives.space import Space
 from raypso.swarm.group import Group
-
-PHASES = ("neighbours", "update", "evaluate", "exchange", "record")
 
 
 class Worker:

@@ -29,9 +29,9 @@ def group_by_centre(positions: Floats, queries: Integers) -> list[tuple[int, Int
     if len(sample) > 3:
         between = _table(positions, sample, sample)
         widths = np.partition(between, 2, axis=1)[:, 2]
-        centres = [widths.argmin()]
+        centres = [int(widths.argmin())]
         while (tight := widths < _TIGHT * between[centres].min(axis=0)).any():
-            centres.append(np.where(tight, widths, np.inf).argmin())
+            centres.append(int(np.where(tight, widths, np.inf).argmin()))
     if len(centres) == 1:
         return [(sample.item(centres[0]), np.arange(len(queries)))]
     nearest = _table(positions, sample[centres], queries).argmin(axis=0)

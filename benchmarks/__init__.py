@@ -1,0 +1,1 @@
+"""Benchmarks. They print ratios from one run; none of them is a test."""

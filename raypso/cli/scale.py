@@ -1,0 +1,64 @@
+from typing import Any
+
+import click
+
+from raypso.backends.machine import usable_cores
+from raypso.cli.options import (
+    as_arguments,
+    counts,
+    json_flag,
+    quiet_flag,
+    setting_flags,
+    settings_from,
+)  # fmt: skip
+from raypso.cli.reporting import to_json
+from raypso.config.choices import BACKENDS
+from raypso.config.settings import FIELDS
+
+_OWN = ("backend", "workers", "threads", "db", "record")
+
+
+@click.command()
+@click.argument("config", required=False)
+@click.option("--backend", type=click.Choice(list(BACKENDS)), help="[ray with workers, else local]")
+@click.option("--workers", callback=counts, metavar="P,P,...", help="[1,2,4... for ray and mpi]")
+@click.option("-m", "--threads", callback=counts, metavar="T,T,...", help="[1,2,4... for local]")
+@click.option("--mode", type=click.Choice(["strong", "weak", "both"]), default="strong",
+              help="Weak scaling gives each core the config's particles. [strong]")  # fmt: skip
+@click.option("--repeats", type=click.IntRange(1), default=3, metavar="N", help="[3]")
+@click.option("--db", default="scale.db", metavar="FILE", help="Where the study goes. [scale.db]")
+@click.option("--record", default="best", metavar="swarm|best", help="What each run keeps. [best]")
+@setting_flags(key for key in FIELDS if key not in _OWN)
+@json_flag
+@quiet_flag
+def scale(
+    config: str | None,
+    backend: str | None,
+    workers: list[int],
+    threads: list[int],
+    mode: str,
+    repeats: int,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Time CONFIG over workers x threads, and print speed-up, efficiency and the phases.
+
+    \b
+    Example:
+      raypso scale examples/reference.ini --neighbors 5 --iterations 20 --backend mpi --workers 1,2
+    """
+    settings = settings_from(config, flags)
+
+    from raypso.cluster.scale import measure, plan_cells
+    from raypso.driver.display import logging_at
+    from raypso.report.scaling import scaling_table, summarise
+
+    backend = backend or settings.backend or ("ray" if max(workers, default=1) > 1 else "local")
+    if not workers and not threads:
+        doubling = sorted({usable_cores(), *(1 << n for n in range(usable_cores().bit_length()))})
+        workers, threads = ([], doubling) if backend == "local" else (doubling, [])
+    modes = ["strong", "weak"] if mode == "both" else [mode]
+    cells = plan_cells(settings, backend, modes, workers or [1], threads or [1])
+    with logging_at(settings.log_level):
+        rows = summarise(measure(settings, as_arguments(config, flags), cells, repeats))
+    click.echo(to_json(rows) if as_json else scaling_table(rows))

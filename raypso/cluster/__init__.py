@@ -1,0 +1,1 @@
+"""Runs launched as jobs of their own: scaling studies and scheduler scripts."""

@@ -1,0 +1,1 @@
+"""Tables, plots and exports of what a database holds."""
