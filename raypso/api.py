@@ -153,6 +153,7 @@ class Swarm:
         team = Team(self._settings.threads or usable_cores())
         weakref.finalize(self, team.close)
         self._search = Search(Worker(self._settings, Group(), team))
+        self._search.compile(fused=False)
         self._asked: Floats | None = None
 
     @property

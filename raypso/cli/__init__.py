@@ -1,5 +1,8 @@
 """The command line: a file per command, each of which parses, calls the library and prints."""
 
+import atexit
+import gc
+
 import click
 
 import raypso
@@ -22,3 +25,5 @@ def main() -> None:
     Example:
       raypso run --function rastrigin --dimensions 10 --db run.db
     """
+    # The last garbage collection would walk all of numba, for a fifth of a short run's time.
+    atexit.register(gc.freeze)

@@ -13,6 +13,8 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -57,19 +59,40 @@ def cache_directory() -> Path | None:
     return None
 
 
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    directory = cache_directory()
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(directory or "")
-    try:
-        return decorator(cache=directory is not None, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import its whole library, SciPy included: 0.6 s that only compiling needs.
+        with contextlib.suppress(OSError):
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full quota costs time, not the run
+            super().save_overload(signature, compiled)
+
+
+def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    if directory := cache_directory():
+        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = users_choice
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile, on first use, a function that Python calls. It runs without the GIL."""
-    return _cached(numba.njit, function, **_OPTIONS)
+    return _with_cache(numba.njit(**_OPTIONS)(function), function)
+
+
+def bind(compiled: Any, fixed: tuple[Any, ...], *examples: Any) -> Callable[..., Any]:
+    """Compile a kernel now, with its first arguments fixed and the others typed as in `examples`.
+
+    Calls skip numba's look at the argument types, which takes longer than moving a small swarm.
+    Nothing checks them, so an array must be just like its example.
+    """
+    signature = tuple(map(numba.typeof, (*fixed, *examples)))
+    return functools.partial(compiled.compile(signature), *fixed)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -96,4 +119,7 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
 
 def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a function that kernels call through its address."""
-    return _cached(functools.partial(numba.cfunc, signature), function, error_model="numpy")
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    _with_cache(compiled, function).compile()
+    return compiled

@@ -16,7 +16,9 @@ GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIER_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MULTIPLIER_2 = np.uint64(0x94D049BB133111EB)
 _ONE = np.uint64(0x3FF0000000000000)
-_TOP_32_OF_FRACTION = np.uint64(0x000FFFFFFFF00000)
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+_OFFSET = 2.0**20  # the last bit of this number is worth 2**-32
+_OFFSET_BITS = np.float64(_OFFSET).view(np.uint64)
 
 
 @inline
@@ -45,6 +47,5 @@ def uniform(bits: Any) -> Any:
 @inline
 def uniform_pair(bits: Any) -> Any:
     """Two numbers in [0, 1), from the high and the low 32 bits."""
-    high = (bits >> np.uint64(12)) & _TOP_32_OF_FRACTION
-    low = (bits << np.uint64(20)) & _TOP_32_OF_FRACTION
-    return bits_as_float(high | _ONE) - 1.0, bits_as_float(low | _ONE) - 1.0
+    high, low = (bits >> np.uint64(32)) | _OFFSET_BITS, (bits & _LOW_HALF) | _OFFSET_BITS
+    return bits_as_float(high) - _OFFSET, bits_as_float(low) - _OFFSET

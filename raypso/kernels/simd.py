@@ -136,6 +136,16 @@ def splat(_: Any, value: Any, lanes: Any) -> Any:
     )
 
 
+@intrinsic(prefer_literal=True)
+def on_stack(_: Any, size: Any) -> Any:
+    """A pointer to room for `size` unsigned integers, until the calling function returns."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    return types.CPointer(types.uint64)(size), lambda _, builder, *__: cgutils.alloca_once(
+        builder, ir.IntType(64), size.literal_value
+    )
+
+
 @intrinsic
 def lane_numbers(_: Any, like: Any) -> Any:
     """0, 1, 2, ... as unsigned integers, in as many lanes as `like` has."""

@@ -79,7 +79,7 @@ def stop_flags(tally: Floats, rules: Rules) -> int:
 
 @kernel
 def fold_reports(
-    reports: Floats, rules: Rules, seconds: float, tally: Floats, best_position: Floats
+    reports: Floats, rules: Rules, tally: Floats, best_position: Floats, seconds: float
 ) -> int:
     """Count one more iteration in the tally, and return all flags."""
     sign = rules.sign
@@ -126,7 +126,7 @@ def sprint(
     origin = clock() - seconds
     done, flags, evaluating = 0, 0, 0.0
     while done < summaries.shape[0] and not flags:
-        follow_leader(swarm, best_position, tally[BEST], motion.sign)
+        follow_leader(swarm, motion.sign, best_position, tally[BEST])
         iteration = int(tally[ITERATION]) + 1
         stopped, raised, spent = advance(swarm, motion, objective, iteration, np.int64(0), count)
         evaluating += spent
@@ -135,7 +135,7 @@ def sprint(
         write_report(
             swarm.position, swarm.fitness, swarm.merit, count, wall_flag * stopped, reports[0]
         )
-        flags = fold_reports(reports, rules, clock() - origin, tally, best_position)
+        flags = fold_reports(reports, rules, tally, best_position, clock() - origin)
         for field in range(SUMMARY):
             summaries[done, field] = tally[field]
         done += 1

@@ -8,10 +8,13 @@ from raypso.kernels.jit import Floats, Integers, inline, kernel
 from raypso.kernels.merit import merit_of
 from raypso.kernels.native import call_objective, clock
 from raypso.kernels.random import GAMMA, mix, output, particle_stream, uniform, uniform_pair
-from raypso.kernels.simd import DOUBLE_LANES, lane_numbers, load, mask_bits, store, where
+from raypso.kernels.simd import DOUBLE_LANES, lane_numbers, load, mask_bits, on_stack, splat, store, where
 
-# A block of this many coordinates is still in the first-level cache when it is evaluated.
-_BLOCK_COORDINATES = 1024
+# A block of this many coordinates is still in a near cache when it is evaluated.
+_BLOCK_COORDINATES = 4096
+_STRIP = 1024
+# Only AVX-512 multiplies 64-bit lanes. Elsewhere the otherwise idle integer units hash faster.
+_HASH_LANES = DOUBLE_LANES if DOUBLE_LANES == 8 else 1
 
 
 class Particles(NamedTuple):
@@ -64,10 +67,10 @@ def place(swarm: Particles, motion: Motion, ranges: Floats) -> None:
 
 @inline
 def _move_lanes(
-    swarm: Particles, motion: Motion, at: int, social_at: int, c: int, state: Any, lanes: int
+    swarm: Particles, motion: Motion, at: int, social_at: int, c: int, bits: Any, lanes: int
 ) -> int:
     x = load(swarm.position, at + c, lanes)
-    u_1, u_2 = uniform_pair(mix(state + lane_numbers(x) * GAMMA))
+    u_1, u_2 = uniform_pair(bits)
     v = (
         motion.w * load(swarm.velocity, at + c, lanes)
         + motion.phi_1 * u_1 * (load(swarm.personal, at + c, lanes) - x)
@@ -83,21 +86,39 @@ def _move_lanes(
     return mask_bits(stopped)
 
 
+@inline
+def _draw(stream: Any, coordinate: int, lanes: int) -> Any:
+    """`output(stream, coordinate)` and those after it."""
+    state = splat(stream + np.uint64(coordinate + 1) * GAMMA, lanes)
+    return mix(state + lane_numbers(state) * GAMMA)
+
+
 @kernel
 def move(swarm: Particles, motion: Motion, iteration: int, start: int, stop: int) -> bool:
-    """Move rows start to stop. Returns whether a wall stopped any of them."""
+    """Move rows start to stop. Returns whether a wall stopped any of them.
+
+    While one row moves, the next row's numbers are drawn, so that neither waits for the other.
+    """
     width = swarm.position.shape[1]
-    whole = width - width % DOUBLE_LANES
+    draws = on_stack(_STRIP)
     stopped = 0
-    for i in range(start, stop):
-        at, social_at = i * width, swarm.social_row[i] * width
-        state = particle_stream(motion.seed, iteration, motion.first + i) + GAMMA
-        for c in range(0, whole, DOUBLE_LANES):
-            stopped |= _move_lanes(swarm, motion, at, social_at, c, state, DOUBLE_LANES)
-            state += GAMMA * np.uint64(DOUBLE_LANES)
-        for c in range(whole, width):
-            stopped |= _move_lanes(swarm, motion, at, social_at, c, state, 1)
-            state += GAMMA
+    for left in range(0, width, _STRIP):
+        right = left + _STRIP if left + _STRIP < width else width
+        whole = right - (right - left) % DOUBLE_LANES
+        stream = particle_stream(motion.seed, iteration, motion.first + start)
+        for c in range(left, right):
+            draws[c - left] = output(stream, c)
+        for i in range(start, stop):
+            at, social_at = i * width, swarm.social_row[i] * width
+            stream = particle_stream(motion.seed, iteration, motion.first + i + 1)
+            for c in range(left, whole, DOUBLE_LANES):
+                bits = load(draws, c - left, DOUBLE_LANES)
+                stopped |= _move_lanes(swarm, motion, at, social_at, c, bits, DOUBLE_LANES)
+                for n in range(0, DOUBLE_LANES, _HASH_LANES):
+                    store(draws, c - left + n, _draw(stream, c + n, _HASH_LANES))
+            for c in range(whole, right):
+                stopped |= _move_lanes(swarm, motion, at, social_at, c, draws[c - left], 1)
+                draws[c - left] = output(stream, c)
     return stopped != 0
 
 
@@ -129,7 +150,7 @@ def advance(
 
     Returns what `move` and `evaluate` do, and the seconds spent in the objective.
     """
-    block = _BLOCK_COORDINATES // swarm.position.shape[1] + 1
+    block = _BLOCK_COORDINATES // swarm.position.shape[1] + 4
     stopped, seconds = False, 0.0
     for begin in range(start, stop, block):
         end = begin + block if begin + block < stop else stop
@@ -144,7 +165,7 @@ def advance(
 
 
 @kernel
-def follow_leader(swarm: Particles, leader: Floats, fitness: float, sign: float) -> None:
+def follow_leader(swarm: Particles, sign: float, leader: Floats, fitness: float) -> None:
     """Offer the best point so far to every particle as its social best."""
     merit = merit_of(fitness, sign)
     shared = swarm.position.shape[0]

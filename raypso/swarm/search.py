@@ -10,7 +10,7 @@ from raypso.config import choices
 from raypso.config.settings import Settings
 from raypso.events import State
 from raypso.kernels import tally as t
-from raypso.kernels.jit import Floats, Integers
+from raypso.kernels.jit import Floats, Integers, bind
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods.classic import Classic
 from raypso.swarm.topologies.everyone import Everyone
@@ -52,11 +52,12 @@ class Search:
         self.start_clock()
 
     def compile(self, fused: bool) -> None:
-        """Load or compile the kernels that this run uses, so that the clock need not count it."""
+        """Call before iterating: loads or compiles the kernels that this run uses."""
         swarm = self.method.swarm
         self.method.compile(fused)
         t.write_report(swarm.position, swarm.fitness, swarm.merit, 0, 0, self._report)
-        t.fold_reports(self._reports, self.rules, 0.0, self.tally.copy(), self.best_position.copy())
+        shared = self._reports, self.rules, self.tally, self.best_position
+        self._fold = bind(t.fold_reports, shared, 0.0)
         if fused and self._may_sprint:
             self._call_sprint(0, np.empty((0, t.SUMMARY)), 0.0)
 
@@ -139,9 +140,7 @@ class Search:
         t.write_report(positions, fitness, merits, count, flags, self._report)
         self.worker.lap("update")
         self.worker.allgather(self._reports, self._ranks)
-        self.flags = t.fold_reports(
-            self._reports, self.rules, self.seconds, self.tally, self.best_position
-        )
+        self.flags = self._fold(self.seconds)
         self.iteration += 1
 
     def anyone(self, vote: bool) -> bool:

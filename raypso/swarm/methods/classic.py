@@ -7,7 +7,7 @@ import numpy as np
 
 from raypso.events import State
 from raypso.kernels import update
-from raypso.kernels.jit import Floats
+from raypso.kernels.jit import Floats, bind
 from raypso.kernels.merit import WORST
 from raypso.kernels.tally import DIVERGED
 from raypso.objectives.base import Evaluator
@@ -48,10 +48,10 @@ class Classic:
 
     def compile(self, fused: bool) -> None:
         self.topology.compile()
-        update.remember(self.swarm, self.motion.sign, 0, 0)
-        update.move(self.swarm, self.motion, 0, 0, 0)
+        self._remember = bind(update.remember, (self.swarm, self.motion.sign), 0, 0)
+        self._move = bind(update.move, (self.swarm, self.motion), 0, 0, 0)
         if fused:
-            update.advance(self.swarm, self.motion, 0, 0, 0, 0)
+            self._advance = bind(update.advance, (self.swarm, self.motion), 0, 0, 0, 0)
 
     def inform(self, best_position: Floats, best_fitness: float) -> None:
         self.topology.inform(best_position, best_fitness)
@@ -61,14 +61,14 @@ class Classic:
         """Returns the flags that this raises."""
 
         def move(_: int, start: int, stop: int) -> bool:
-            return update.move(self.swarm, self.motion, iteration, start, stop)
+            return self._move(iteration, start, stop)
 
         stopped = self._worker.team.run("move", move, len(self.swarm.fitness))
         self._worker.lap("update")
         return self.wall_flag * any(stopped)
 
     def remember(self, iteration: int) -> None:
-        update.remember(self.swarm, self.motion.sign, 0, len(self.swarm.fitness))
+        self._remember(0, len(self.swarm.fitness))
         if iteration == 0:
             self.swarm.social_merit[:] = self.swarm.merit
 
@@ -77,8 +77,8 @@ class Classic:
 
         def advance(_: int, start: int, stop: int) -> tuple[bool, float, float]:
             began = time.perf_counter()
-            stopped, raised, evaluating = update.advance(
-                self.swarm, self.motion, objective.address, iteration, start, stop
+            stopped, raised, evaluating = self._advance(
+                objective.address, iteration, start, stop
             )
             if raised >= 0:
                 raise objective.explain(self.swarm.position[raised])

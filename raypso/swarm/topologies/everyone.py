@@ -1,8 +1,6 @@
 """The global topology. It exchanges nothing: each worker's best already travels in its report."""
 
-import math
-
-from raypso.kernels.jit import Floats, Integers
+from raypso.kernels.jit import Floats, Integers, bind
 from raypso.kernels.update import Particles, follow_leader
 from raypso.swarm.worker import Worker
 
@@ -12,10 +10,10 @@ class Everyone:
         self._swarm, self._sign = swarm, worker.settings.sign
 
     def compile(self) -> None:
-        self.inform(self._swarm.social[-1], math.nan)
+        self._follow = bind(follow_leader, (self._swarm, self._sign), self._swarm.social[-1], 0.0)
 
     def inform(self, best_position: Floats, best_fitness: float) -> None:
-        follow_leader(self._swarm, best_position, best_fitness, self._sign)
+        self._follow(best_position, best_fitness)
 
     def inform_one(self, particle: int, positions: Floats, merits: Integers) -> None:
         behind = merits[particle] < self._swarm.social_merit
