@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -102,13 +103,19 @@ def small() -> None:
 
 def parallel() -> None:
     run = *NEAREST, "--iterations", 50, "-m"
-    *alone, threads, actors, ranks = medians(
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: loop_seconds(*run, 1)(), range(2)))
+
+    *alone, threads, actors, ranks, ceiling = medians(
         3,
         loop_seconds(*run, 1),
         loop_seconds("mpiexec", "-n", 1, *run, 1),
         loop_seconds(*run, 2),
         loop_seconds(*run, 1, "--workers", 2),
         loop_seconds("mpiexec", "-n", 2, *run, 1),
+        side_by_side,
     )
     for name, seconds in ("threads", threads), ("Ray actors", actors), ("MPI ranks", ranks):
         efficiency = min(alone) / seconds / 2
@@ -116,6 +123,10 @@ def parallel() -> None:
         row(
             f"k = 5, 2 {name}", *times, f"efficiency {efficiency:.2f}", "≥ 0.85", efficiency >= 0.85
         )
+    limit = f"efficiency {min(alone) / ceiling:.2f}"
+    print(
+        f"| the machine's own limit: two unrelated runs at once | {ceiling:.3g} s | | {limit} | | |"
+    )
 
 
 def contention() -> None:

@@ -61,7 +61,7 @@ def cache_directory() -> Path | None:
 
 class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import its whole library, SciPy included: 0.6 s that only compiling needs.
+        # numba would first import its whole library and SciPy, which only compiling needs.
         with contextlib.suppress(OSError):
             return self._load_overload(signature, context)
 

@@ -8,7 +8,16 @@ from raypso.kernels.jit import Floats, Integers, inline, kernel
 from raypso.kernels.merit import merit_of
 from raypso.kernels.native import call_objective, clock
 from raypso.kernels.random import GAMMA, mix, output, particle_stream, uniform, uniform_pair
-from raypso.kernels.simd import DOUBLE_LANES, lane_numbers, load, mask_bits, on_stack, splat, store, where
+from raypso.kernels.simd import (
+    DOUBLE_LANES,
+    lane_numbers,
+    load,
+    mask_bits,
+    on_stack,
+    splat,
+    store,
+    where,
+)
 
 # A block of this many coordinates is still in a near cache when it is evaluated.
 _BLOCK_COORDINATES = 4096

@@ -24,7 +24,7 @@ from raypso.swarm.job import Job
 from raypso.swarm.search import Search
 from raypso.swarm.worker import Worker
 
-_PROGRESS_SECONDS = 0.1
+_PROGRESS_SECONDS = 0.5
 _SUMMARY_ROWS = 4096
 
 

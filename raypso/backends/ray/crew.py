@@ -12,7 +12,7 @@ from raypso.backends.base import Driver
 from raypso.backends.ray.actor import Actor, Delivery
 from raypso.errors import Interrupted, RunError, WorkerLostError
 
-_GLANCE_SECONDS = 0.1
+_GLANCE_SECONDS = 0.25
 _LOSSES = (
     ray.exceptions.RayActorError,
     ray.exceptions.ObjectLostError,

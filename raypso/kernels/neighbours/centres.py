@@ -10,7 +10,7 @@ import numpy as np
 from raypso.kernels.jit import Floats, Integers
 from raypso.kernels.neighbours.exact import EUCLIDEAN, measure
 
-_SAMPLE = 48
+_SAMPLE = 40
 _PARTICLES_PER_SAMPLE = 16
 _TIGHT = 1e-3  # a cluster's squared width, as a share of its squared distance from a centre
 

@@ -19,19 +19,22 @@ from raypso.kernels.neighbours.exact import (
     CHEBYSHEV,
     EUCLIDEAN,
     MANHATTAN,
-    accumulate,
     fittest_of_nearest,
 )
 from raypso.kernels.neighbours.tile import PANEL, ROWS, tile
 from raypso.kernels.simd import (
     SINGLE_LANES,
     bits_as_float,
+    column,
     count_bits,
     float_as_bits,
     load,
     lowest_bit,
     mask_bits,
+    narrow,
+    splat,
     store,
+    where,
 )
 from raypso.kernels.team import Team
 
@@ -79,15 +82,21 @@ def _pack(
     stop: int,
 ) -> None:
     width = positions.shape[1]
-    for j in range(start, stop):
-        at = j // PANEL * (width + 1) * PANEL + j % PANEL
-        norm = 0.0
+    panels, norms = packed.panels, packed.norms
+    for first in range(start, stop, PANEL):
+        size = PANEL if first + PANEL < stop else stop - first
+        at = first * (width + 1)
+        sums = splat(0.0, PANEL)
         for c in range(width):
-            value = (load(positions, j * width + c, 1) - load(centre, c, 1)) * scale
-            norm = accumulate(metric, norm, value)
-            store(packed.panels, at + (c + 1) * PANEL, np.float32(value * (abs(value) >= _FLUSHED)))
-        packed.norms[j] = norm
-        store(packed.panels, at, np.float32(norm if metric == EUCLIDEAN else 0.0))
+            values = (column(positions, first, size, c, PANEL) - centre[c]) * scale
+            sizes = where(values < 0.0, 0.0 - values, values)
+            if metric == CHEBYSHEV:
+                sums = where(sums < sizes, sizes, sums)
+            else:
+                sums = sums + (sizes * sizes if metric == EUCLIDEAN else sizes)
+            store(panels, at + (c + 1) * PANEL, narrow(where(sizes < _FLUSHED, 0.0, values)))
+        store(norms, first, sums)
+        store(panels, at, narrow(sums * (1.0 if metric == EUCLIDEAN else 0.0)))
 
 
 @kernel
@@ -202,7 +211,9 @@ class ScanSearch:
         self._k, self._metric, self._team = k, metric, team
         panels = -(-count // PANEL)
         self._packed = _Packed(
-            _aligned(panels, width + 1, PANEL), np.empty(count), np.full(panels * PANEL, WORST)
+            _aligned(panels, width + 1, PANEL),
+            np.empty(panels * PANEL),
+            np.full(panels * PANEL, WORST),
         )
         self._scratch = [
             _Scratch(

@@ -77,9 +77,7 @@ class Classic:
 
         def advance(_: int, start: int, stop: int) -> tuple[bool, float, float]:
             began = time.perf_counter()
-            stopped, raised, evaluating = self._advance(
-                objective.address, iteration, start, stop
-            )
+            stopped, raised, evaluating = self._advance(objective.address, iteration, start, stop)
             if raised >= 0:
                 raise objective.explain(self.swarm.position[raised])
             return stopped, evaluating, time.perf_counter() - began
