@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-systems soak lint bench
 
 demo: $(VENV)/has-base
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
 
 test: $(VENV)/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-systems: $(VENV)/has-test
+	$(BIN)/pytest tests/systems
+
+soak: $(VENV)/has-test
+	PATH="$(BIN):$$PATH" $(BIN)/python tests/soak.py
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check
@@ -17,6 +23,7 @@ lint: $(VENV)/has-lint
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.asynchronous
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,7 +16,7 @@ from raypso.errors import InputError, RunError
 from raypso.store.schema import APPLICATION_ID, TABLES, VERSION
 
 _MAGIC = b"SQLite format 3\0"
-_PAGE_SIZE = 16384
+_PAGE_SIZE = 8192
 _BUSY_SLICE = 0.25  # SQLite's own wait cannot be interrupted, so it is kept short
 
 # Closing any descriptor of a file drops all of a process's POSIX locks on it. So within a process,

@@ -1,0 +1,72 @@
+"""A Ray cluster across two hosts: a plain run, `ray job submit`, and the loss of a node."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from hosts import two_hosts
+from support import (
+    RAYPSO, answer, execute, family, flags, kill_all, raypso_json, record_of, recorded_iteration,
+    require, started, wait_until,
+)  # fmt: skip
+
+import raypso
+from raypso.backends.ray import runtime
+
+SWARM = {
+    "dimensions": 12, "method": "classic", "particles": 1500, "neighbors": 5, "iterations": 500,
+    "seed": 1, "record_every": 50, "checkpoint_every": 0.2,
+}  # fmt: skip
+RUN = ["run", "--function", "rastrigin", *flags(**SWARM), "--workers", 2]
+
+
+@pytest.fixture
+def cluster():
+    """Each host has one CPU, so two workers must span them."""
+    require(os.geteuid() == 0, "network namespaces need root")
+    with two_hosts() as hosts, contextlib.ExitStack() as stack:
+        folder, address = runtime.private_folder(), f"{hosts[0].address}:6379"
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        variables = os.environ | runtime.quiet_environment(folder)
+        variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "0123456789abcdef" * 4}
+        roles = ["--head", "--temp-dir", folder], ["--address", address]
+        for host, role in zip(hosts, roles, strict=True):
+            options = flags(node_ip_address=host.address, num_cpus=1, object_store_memory=10**8)
+            log = Path(f"{host.name}.log")
+            command = *host.prefix, "ray", "start", "--block", *role, *options
+            output = stack.enter_context(log.open("w"))
+            host.ray = stack.enter_context(started(*command, env=variables, stdout=output))
+            wait_until(lambda: "Ray runtime started" in log.read_text())  # noqa: B023
+        yield hosts, ["--address", address], variables
+
+
+def test_runs_across_hosts(cluster):
+    (head, _), address, variables = cluster
+    expected = raypso.minimize("rastrigin", **SWARM)
+    for collective in "zmq", "gloo":
+        run = *RUN, *address, "--collective", collective
+        assert answer(raypso_json(*run, launcher=head.prefix, env=variables)) == answer(expected)
+    submit = "ray", "job", "submit", "--address", "http://127.0.0.1:8265", "--"
+    done = execute(*head.prefix, *submit, *RAYPSO, *RUN, env=variables)
+    assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout
+
+
+@pytest.mark.parametrize("fate", ["killed", "unplugged"])
+def test_a_lost_node_costs_only_time(cluster, fate):
+    (head, other), address, variables = cluster
+    expected = raypso.minimize("rastrigin", db="whole.db", **SWARM)
+    run = *RUN, *address, "--db", "a.db", "--peer-timeout", 10, "--json"
+    with started(*head.prefix, *RAYPSO, *run, env=variables) as driver:
+        wait_until(lambda: recorded_iteration("a.db") > 50)
+        if fate == "killed":
+            kill_all(family(other.ray.pid))
+        else:
+            other.unplug()
+        output, log = driver.communicate(timeout=240)
+    assert re.search(r"from iteration [1-9]\d* with 1 workers", log), log
+    assert answer(json.loads(output)) == answer(expected)
+    assert record_of("a.db") == record_of("whole.db")

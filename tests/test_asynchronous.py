@@ -1,0 +1,62 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from support import execute, mpiexec, record_of
+
+import raypso
+
+SWARM = {"bounds": [(-5, 5)] * 2, "particles": 8, "seed": 1, "asynchronous": True}
+
+# The first evaluation returns only once many others have. With a barrier it never would.
+STRAGGLER = """
+import os, time
+def fun(x):
+    try:
+        os.mkdir("first")
+        while not os.path.exists("calls") or os.path.getsize("calls") < 100:
+            time.sleep(0.01)
+    except FileExistsError:
+        pass
+    with open("calls", "a") as calls:
+        calls.write(".")
+    return float(x @ x)
+"""
+
+
+def check(result):
+    assert result["nfev"] == len(Path("calls").read_text()) == 605
+    assert result["fun"] == pytest.approx(sum(c * c for c in result["x"])) and result["fun"] < 1e-3
+    summaries, swarms = record_of("a.db")
+    assert [row[0] for row in summaries] == [row[0] for row in swarms] == list(range(76))
+
+
+@pytest.mark.usefixtures("callers_ray")
+def test_no_barrier_on_ray():
+    namespace = {}
+    exec(STRAGGLER, namespace)
+    check(raypso.minimize(namespace["fun"], workers=3, max_evals=605, db="a.db", **SWARM))
+
+
+def test_no_barrier_on_mpi():
+    script = f"""{STRAGGLER}
+import json, raypso
+result = raypso.minimize(fun, max_evals=605, db="a.db", neighbors=4, **{SWARM})
+if os.environ["PMI_RANK"] == "1":
+    print(json.dumps(dict(result, x=result.x.tolist())))
+"""
+    done = execute(*mpiexec(3), sys.executable, "-c", script)
+    assert done.returncode == 0, done.stderr
+    check(json.loads(done.stdout))
+
+
+def test_stop_rules_and_extension():
+    assert raypso.minimize("sphere", target=1e-4, **SWARM).fun <= 1e-4
+    assert raypso.minimize("sphere", callback=lambda now: now.nit == 3, **SWARM).nfev == 32
+    assert "stalled" in raypso.minimize("sphere", stall=3, **SWARM).message
+    assert "time limit" in raypso.minimize("sphere", time_limit=0.1, **SWARM).message
+    short = raypso.minimize("sphere", max_evals=45, db="a.db", **SWARM)
+    long = raypso.resume("a.db", max_evals=400)
+    assert (short.nfev, long.nfev) == (45, 400) and long.fun < short.fun
+    assert [row[:2] for row in record_of("a.db")[0]] == [(i, 8 * i + 8) for i in range(50)]
