@@ -6,15 +6,19 @@ import gc
 import click
 
 import raypso
+from raypso.cli.doctor import doctor
+from raypso.cli.job import job
 from raypso.cli.reporting import Program
 from raypso.cli.resume import resume
 from raypso.cli.run import run
 from raypso.cli.scale import scale
+from raypso.cli.submit import submit
+from raypso.cli.sweep import sweep
 
 
 @click.group(
     cls=Program,
-    commands=[run, resume, scale],
+    commands=[run, resume, scale, submit, job, sweep, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(raypso.__version__, "-V", "--version", prog_name="raypso")

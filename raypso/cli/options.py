@@ -1,12 +1,17 @@
 """Flags made from the table of settings."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
 
+from raypso.cluster.submit import Problem
 from raypso.config.build import Given, build_settings, parse
+from raypso.config.cluster import REQUEST_FIELDS, Request, build_request, read_site
+from raypso.config.files import read_config
 from raypso.config.settings import FIELDS, Settings
 from raypso.config.values import whole
 from raypso.errors import InputError
@@ -19,12 +24,14 @@ def _flag(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def setting_flags(keys: Iterable[str] = FIELDS, defaults: bool = True) -> Decorator:
+def setting_flags(
+    keys: Iterable[str] = FIELDS, defaults: bool = True, table: Mapping[str, Any] = FIELDS
+) -> Decorator:
     """Values stay text here, so that a flag and a config key get the same checks and errors."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for key in reversed(list(keys)):
-            about, default = FIELDS[key].metadata, FIELDS[key].default
+            about, default = table[key].metadata, table[key].default
             names, meaning = [_flag(key), *_ALIASES.get(key, ()), key], about["meaning"]
             if about["flag"] is None:
                 continue
@@ -38,10 +45,8 @@ def setting_flags(keys: Iterable[str] = FIELDS, defaults: bool = True) -> Decora
                 command = click.option("-u", "--use-openmpi", is_flag=True, help="--backend mpi")(
                     command
                 )
-            nargs = len(about["flag"].split())
-            command = click.option(*names, metavar=about["flag"], nargs=nargs, help=meaning)(
-                command
-            )
+            shape: Any = {"nargs": len(about["flag"].split()), "multiple": default == ()}
+            command = click.option(*names, metavar=about["flag"], help=meaning, **shape)(command)
         return command
 
     return decorate
@@ -59,13 +64,13 @@ def given_flags(flags: dict[str, Any]) -> dict[str, Given]:
         flags["backend"] = "mpi"
     if flags.pop("quiet", False):
         flags["log_level"] = "error"
-    return {key: Given(value, _flag(key)) for key, value in flags.items() if value is not None}
+    return {
+        key: Given(value, _flag(key)) for key, value in flags.items() if value not in (None, ())
+    }
 
 
 def layered(config: str | None, flags: dict[str, Any]) -> dict[str, Given]:
     """The config file, overridden by the flags."""
-    from raypso.config.files import read_config
-
     return {
         "log_level": Given("info", "log_level"),
         **(read_config(config) if config else {}),
@@ -99,3 +104,26 @@ def counts(_: click.Context, option: click.Parameter, text: str | None) -> list[
         return list(dict.fromkeys(map(whole(1), text.split(",")))) if text else []
     except ValueError as error:
         raise InputError(f"{_flag(str(option.name))}: {error}") from None
+
+
+def job_flags(keys: Iterable[str] = REQUEST_FIELDS) -> Decorator:
+    """These flags of a job's request, then the run's settings."""
+    site = click.option("--site", metavar="FILE", help="Defaults. [~/.config/raypso/site.toml]")
+    request = setting_flags(keys, table=REQUEST_FIELDS)
+    run = setting_flags([key for key in FIELDS if key not in (*REQUEST_FIELDS, "address")])
+    return lambda command: request(site(run(command)))
+
+
+def problem_and_request(
+    config: str | None, flags: dict[str, Any], defaults: Mapping[str, str] = {}
+) -> tuple[Problem, Request]:
+    """Flags override the site profile. A config's own placement is for the laptop, and ignored."""
+    flags = dict(flags)
+    site = read_site(flags.pop("site"))
+    asked = {key: flags.pop(key) for key in [*REQUEST_FIELDS, "use_openmpi"] if key in flags}
+    request = build_request({**site, **given_flags(asked)})
+    flags |= {key: value for key, value in defaults.items() if key not in layered(config, flags)}
+    settings = settings_from(config, flags)
+    if config and not request.name:
+        request = replace(request, name=Path(config).stem)
+    return Problem(settings, as_arguments(config, flags)), request

@@ -28,11 +28,11 @@ def from_keywords(keywords: Mapping[str, Any]) -> dict[str, Given]:
     return {key: Given(value, key) for key, value in keywords.items() if value is not None}
 
 
-def parse(key: str, given: Given) -> Any:
-    if key not in FIELDS:
-        raise InputError(f"{given.origin}: unknown key{values.suggestion(key, FIELDS)}")
+def parse(key: str, given: Given, table: Mapping[str, Any] = FIELDS) -> Any:
+    if key not in table:
+        raise InputError(f"{given.origin}: unknown key{values.suggestion(key, table)}")
     try:
-        return FIELDS[key].metadata["parse"](given.value)
+        return table[key].metadata["parse"](given.value)
     except ValueError as error:
         raise InputError(f"{given.origin}: {error.args[0]}") from None
 

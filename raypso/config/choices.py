@@ -21,6 +21,12 @@ COLLECTIVES = {
     "gloo": "raypso.backends.ray.gloo_collective:GlooCollective",
 }
 
+SCHEDULERS = {
+    "pbs": "raypso.cluster.schedulers.pbs:Pbs",
+    "torque": "raypso.cluster.schedulers.pbs:Torque",
+    "slurm": "raypso.cluster.schedulers.slurm:Slurm",
+}
+
 DISTANCES = ("euclidean", "manhattan", "chebyshev")
 
 LOG_LEVELS = {"trace": 5, "debug": 10, "info": 20, "warn": 30, "error": 40, "fatal": 50}

@@ -8,7 +8,7 @@ from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import Range, list_of, one_of, positive, real, switch, whole
 
 
-def _setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) -> Any:
+def setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) -> Any:
     """`flag` is the placeholder that --help shows: "" for a switch, None if there is no flag."""
     return field(default=default, metadata={"parse": parse, "flag": flag, "meaning": meaning})
 
@@ -19,105 +19,106 @@ _COEFFICIENT = real(-1e6, 1e6)
 @dataclass(frozen=True)
 class Settings:
     # The problem
-    function: str | None = _setting(
+    function: str | None = setting(
         None, values.function_name, "NAME", "A built-in's name, FILE.py:FUNC or MODULE:FUNC."
     )
-    dimensions: int = _setting(0, whole(1), "D", "Number of coordinates.")
-    bounds: tuple[Range, ...] | None = _setting(
+    dimensions: int = setting(0, whole(1), "D", "Number of coordinates.")
+    bounds: tuple[Range, ...] | None = setting(
         None, values.ranges, "LO HI", "Walls: the objective never sees a point outside."
     )
-    parameters: dict[str, Parameter] | None = _setting(
+    parameters: dict[str, Parameter] | None = setting(
         None, parse_parameters, None, "Named parameters, in place of bounds."
     )
-    integrality: tuple[bool, ...] | None = _setting(
+    integrality: tuple[bool, ...] | None = setting(
         None, list_of(switch), None, "Which coordinates are integers."
     )
-    maximize: bool = _setting(False, switch, "", "Seek the highest fitness.")
-    vectorized: bool = _setting(False, switch, "", "The function takes a row per point.")
+    maximize: bool = setting(False, switch, "", "Seek the highest fitness.")
+    vectorized: bool = setting(False, switch, "", "The function takes a row per point.")
 
     # A program as the objective
-    command: tuple[str, ...] | None = _setting(
+    command: tuple[str, ...] | None = setting(
         None, values.arguments, None, "The program and its arguments."
     )
-    templates: dict[str, str] | None = _setting(
+    templates: dict[str, str] | None = setting(
         None, values.templates, None, "Input files to write, each from its template."
     )
-    files: tuple[str, ...] = _setting(
+    files: tuple[str, ...] = setting(
         (), list_of(values.path), None, "Files and folders to copy in."
     )
-    output: str | None = _setting(None, values.inner_path, None, "The file with the fitness.")
-    pattern: str | None = _setting(None, values.pattern, None, "Where in the output it stands.")
-    workdir: str | None = _setting(
+    output: str | None = setting(None, values.inner_path, None, "The file with the fitness.")
+    pattern: str | None = setting(None, values.pattern, None, "Where in the output it stands.")
+    workdir: str | None = setting(
         None, values.path, "DIR", "Where a program's evaluations run. [raypso-work]"
     )
 
     # Failed evaluations
-    timeout: float | None = _setting(None, positive, "SECONDS", "Kill a longer evaluation.")
-    retries: int = _setting(0, whole(0), "N", "Repeat a failed evaluation this often.")
-    on_failure: str = _setting(
+    timeout: float | None = setting(None, positive, "SECONDS", "Kill a longer evaluation.")
+    retries: int = setting(0, whole(0), "N", "Repeat a failed evaluation this often.")
+    on_failure: str = setting(
         "abort", one_of(("abort", "worst")), "abort|worst", "Then stop, or count it as worst."
     )
 
     # The swarm
-    method: str = _setting("classic", one_of(choices.METHODS), "NAME", "How particles move.")
-    topology: str = _setting(
+    method: str = setting("classic", one_of(choices.METHODS), "NAME", "How particles move.")
+    topology: str = setting(
         "", one_of(choices.TOPOLOGIES), "NAME", "Who informs whom: global or nearest."
     )
-    particles: int = _setting(0, whole(1), "N", "Size of the swarm. [40]")
-    neighbors: int = _setting(0, whole(1), "K", "Size of a nearest neighbourhood, with itself.")
-    distance: str = _setting(
+    particles: int = setting(0, whole(1), "N", "Size of the swarm. [40]")
+    neighbors: int = setting(0, whole(1), "K", "Size of a nearest neighbourhood, with itself.")
+    distance: str = setting(
         "euclidean", one_of(choices.DISTANCES), "NAME", "euclidean, manhattan or chebyshev."
     )
-    w: float = _setting(0.7298, _COEFFICIENT, "W", "Inertia.")
-    phi_1: float = _setting(1.49618, _COEFFICIENT, "PHI", "Pull to the personal best.")
-    phi_2: float = _setting(1.49618, _COEFFICIENT, "PHI", "Pull to the social best.")
-    init_position: tuple[Range, ...] | None = _setting(
+    w: float = setting(0.7298, _COEFFICIENT, "W", "Inertia.")
+    phi_1: float = setting(1.49618, _COEFFICIENT, "PHI", "Pull to the personal best.")
+    phi_2: float = setting(1.49618, _COEFFICIENT, "PHI", "Pull to the social best.")
+    init_position: tuple[Range, ...] | None = setting(
         None, values.ranges, "LO HI", "Where particles start. [the bounds]"
     )
-    init_velocity: tuple[Range, ...] | None = _setting(
+    init_velocity: tuple[Range, ...] | None = setting(
         None, values.ranges, "LO HI", "Velocities start in a third of this range."
     )
-    seed: int = _setting(-1, whole(0, 2**63 - 1), "S", "One seed, one answer. [drawn]")
-    asynchronous: bool = _setting(
+    seed: int = setting(-1, whole(0, 2**63 - 1), "S", "One seed, one answer. [drawn]")
+    asynchronous: bool = setting(
         False, switch, "", "Move each particle as soon as its evaluation returns."
     )
 
     # When to stop
-    iterations: int | None = _setting(
+    iterations: int | None = setting(
         None, whole(0), "T", "Stop after this many. [1000, if no other limit]"
     )
-    max_evals: int | None = _setting(None, whole(1), "E", "Stop after this many evaluations.")
-    target: float | None = _setting(None, real(), "FITNESS", "Stop at this fitness or better.")
-    stall: int | None = _setting(None, whole(1), "T", "Stop after T iterations without progress.")
-    stall_tolerance: float = _setting(0.0, real(0), "DELTA", "Progress is a gain above this.")
-    time_limit: float | None = _setting(None, positive, "SECONDS", "Stop iterating after this.")
+    max_evals: int | None = setting(None, whole(1), "E", "Stop after this many evaluations.")
+    target: float | None = setting(None, real(), "FITNESS", "Stop at this fitness or better.")
+    stall: int | None = setting(None, whole(1), "T", "Stop after T iterations without progress.")
+    stall_tolerance: float = setting(0.0, real(0), "DELTA", "Progress is a gain above this.")
+    time_limit: float | None = setting(None, positive, "SECONDS", "Stop iterating after this.")
 
     # Where to run
-    backend: str | None = _setting(
+    backend: str | None = setting(
         None, one_of(choices.BACKENDS), "local|ray|mpi", "[mpi under mpiexec, ray with workers]"
     )
-    workers: int | None = _setting(None, whole(1), "P", "Ray actors or MPI ranks.")
-    threads: int | None = _setting(None, whole(1, 4096), "T", "Threads in each worker.")
-    address: str | None = _setting(None, values.text, "ADDRESS", "Join this Ray cluster.")
-    collective: str = _setting(
+    workers: int | None = setting(None, whole(1), "P", "Ray actors or MPI ranks.")
+    threads: int | None = setting(None, whole(1, 4096), "T", "Threads in each worker.")
+    address: str | None = setting(None, values.text, "ADDRESS", "Join this Ray cluster.")
+    collective: str = setting(
         "zmq", one_of(choices.COLLECTIVES), "zmq|gloo", "How Ray actors exchange state."
     )
-    recoveries: int = _setting(3, whole(0), "N", "How often to replace lost Ray actors.")
-    peer_timeout: float = _setting(
+    recoveries: int = setting(3, whole(0), "N", "How often to replace lost Ray actors.")
+    peer_timeout: float = setting(
         60.0, real(1, 6000), "SECONDS", "How long a Ray actor may be unreachable."
     )
 
     # The record
-    db: str | None = _setting(None, values.path, "FILE", "Record the run in this SQLite file.")
-    record: str = _setting(
+    db: str | None = setting(None, values.path, "FILE", "Record the run in this SQLite file.")
+    label: str | None = setting(None, values.text, "TEXT", "A name for the run in the record.")
+    record: str = setting(
         "swarm", one_of(("swarm", "best")), "swarm|best", "Keep every particle, or summaries only."
     )
-    record_every: int = _setting(1, whole(1), "N", "Keep the swarm every N iterations.")
-    checkpoint_every: float = _setting(10.0, real(0), "SECONDS", "Time between checkpoints.")
-    lock_timeout: float = _setting(
+    record_every: int = setting(1, whole(1), "N", "Keep the swarm every N iterations.")
+    checkpoint_every: float = setting(10.0, real(0), "SECONDS", "Time between checkpoints.")
+    lock_timeout: float = setting(
         30.0, real(0), "SECONDS", "How long to wait for a locked database."
     )
-    log_level: str | None = _setting(
+    log_level: str | None = setting(
         None,
         one_of(choices.LOG_LEVELS, warning="warn", critical="fatal"),
         "LEVEL",
@@ -141,7 +142,7 @@ class Settings:
         return min(limits, default=None)
 
 
-FIELDS = {setting.name: setting for setting in fields(Settings)}
+FIELDS = {entry.name: entry for entry in fields(Settings)}
 
 # What a resumed run may change. Placement is never inherited, since it may resume elsewhere.
 PLACEMENT = ("backend", "workers", "threads", "address", "collective", "log_level")

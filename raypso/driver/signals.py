@@ -1,9 +1,11 @@
 """SIGINT and SIGTERM: finish the iteration and checkpoint if that is quick, else abandon it."""
 
+import os
 import signal
 import threading
 from typing import Any, Self
 
+from raypso.backends.machine import launcher_rank
 from raypso.errors import Interrupted
 
 _GRACE_SECONDS = 1.5  # Torque kills 2 s after it asks
@@ -22,7 +24,15 @@ class Interruption:
             for number in signal.SIGINT, signal.SIGTERM:
                 if signal.getsignal(number) is not None:
                     self._previous[number] = signal.signal(number, self._handle)
+            # How a batch job reaches its driver through mpiexec or a container engine.
+            if (file := os.environ.get("RAYPSO_STOP_FILE")) and not launcher_rank():
+                threading.Thread(target=self._await_file, args=(file,), daemon=True).start()
         return self
+
+    def _await_file(self, file: str) -> None:
+        while not self._calm.wait(0.25):
+            if os.path.exists(file):
+                return os.kill(os.getpid(), signal.SIGTERM)
 
     def __exit__(self, *_: object) -> None:
         self.hold()

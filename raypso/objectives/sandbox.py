@@ -7,7 +7,6 @@ on a timeout or because the worker was killed, it kills every descendant.
 """
 
 import contextlib
-import ctypes
 import os
 import re
 import select
@@ -21,8 +20,7 @@ from typing import Any
 
 from raypso.errors import InputError, ObjectiveError
 from raypso.objectives.loading import Objective, pack, unpack
-
-_PR_SET_CHILD_SUBREAPER = 36
+from raypso.processes import adopt_orphans, kill_descendants, reap
 
 # What a launcher tells its ranks. A simulator that saw these would try to join raypso's own job.
 _LAUNCHER_VARIABLE = re.compile(
@@ -116,8 +114,7 @@ class Sandbox:
 def main() -> None:
     connection = Connection(int(sys.argv[1]))
     os.set_inheritable(connection.fileno(), False)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    adopt_orphans()
     guardian_alive, held_by_guardian = os.pipe()
     if caller := os.fork():
         connection.close()
@@ -130,26 +127,14 @@ def main() -> None:
 
 
 def _guard(caller: int) -> None:
-    import psutil
-
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
-    ended: dict[int, int] = {}
-
-    def reap() -> None:
-        with contextlib.suppress(ChildProcessError):
-            while (child := os.waitpid(-1, os.WNOHANG))[0]:
-                if child[0] == caller:
-                    ended[caller] = os.waitstatus_to_exitcode(child[1])
-
-    while caller not in ended and not select.select([0], [], [], 0.2)[0]:
-        reap()
-    while descendants := psutil.Process().children(recursive=True):
-        for process in descendants:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        reap()
-    os._exit(ended[caller] if ended[caller] >= 0 else 128 - ended[caller])
+    status = None
+    while status is None and not select.select([0], [], [], 0.2)[0]:
+        status = reap().get(caller)
+    killed = kill_descendants()
+    status = killed[caller] if status is None else status
+    os._exit(status if status >= 0 else 128 - status)
 
 
 def _die_with_guardian(descriptor: int) -> None:

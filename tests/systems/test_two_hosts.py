@@ -10,8 +10,18 @@ from pathlib import Path
 import pytest
 from hosts import two_hosts
 from support import (
-    RAYPSO, answer, execute, family, flags, kill_all, raypso_json, record_of, recorded_iteration,
-    require, started, wait_until,
+    RAYPSO,
+    answer,
+    execute,
+    family,
+    flags,
+    kill_all,
+    raypso_json,
+    record_of,
+    recorded_iteration,
+    require,
+    started,
+    wait_until,
 )  # fmt: skip
 
 import raypso

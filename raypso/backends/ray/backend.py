@@ -22,7 +22,6 @@ log = logging.getLogger("raypso")
 
 _JOINING_SECONDS = 10  # for nodes that are still on their way into the cluster
 _PLACING_SECONDS = 120  # for CPUs that are busy, and for Ray to notice that a node has died
-_SMALLEST_STORE = 256 << 20
 
 
 def _node_cpus() -> list[int]:
@@ -72,8 +71,7 @@ class RayBackend(Backend):
         workers, cpus = settings.workers or 1, settings.threads or 1
         if self._private:
             # Ray starts a process for each CPU that it is told of, so one stands for each worker.
-            cpus, checkpoint_bytes = 1, 32 * settings.particles * settings.dimensions
-            store_bytes = _SMALLEST_STORE + 2 * (checkpoint_bytes + len(packed))
+            cpus, store_bytes = 1, runtime.store_bytes(settings) + 2 * len(packed)
             self._stack.enter_context(runtime.private(workers, store_bytes))
         losses, lost_at = 0, None
         while True:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
 
 _LONGEST_TEMP_ROOT = 20  # Ray's socket paths below it must fit in 107 bytes
@@ -40,6 +41,11 @@ def quiet_environment(home: str) -> dict[str, str]:
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     }
+
+
+def store_bytes(settings: Settings) -> int:
+    """Room for two checkpoints in transit. Ray would take a third of the whole node's memory."""
+    return (256 << 20) + 64 * settings.particles * settings.dimensions
 
 
 def is_connected() -> bool:

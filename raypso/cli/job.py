@@ -1,0 +1,30 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from raypso.cli.options import job_flags, problem_and_request
+
+_PLACEMENT = ("backend", "workers", "threads", "container", "image")
+
+
+@click.command()
+@click.argument("config", required=False)
+@click.option("--folder", required=True, metavar="DIR",
+              help="On a shared file system. A later job with the same one resumes the run.")  # fmt: skip
+@click.option("--stop-after", type=float, metavar="SECONDS", help="Checkpoint and stop by then.")
+@job_flags(_PLACEMENT)
+def job(config: str | None, folder: str, stop_after: float | None, **flags: Any) -> None:
+    """Inside a job script: run CONFIG on the allotted nodes. `submit` writes such scripts.
+
+    \b
+    Example:
+      raypso job fit.toml --folder fit-job --stop-after 3500
+    """
+    from raypso.cluster.job import run_job
+    from raypso.driver.display import logging_at
+
+    problem, request = problem_and_request(config, flags)
+    with logging_at(problem.settings.log_level):
+        sys.exit(run_job(request, problem, Path(folder).absolute(), stop_after))

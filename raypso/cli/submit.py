@@ -1,0 +1,34 @@
+from typing import Any
+
+import click
+
+from raypso.cli.options import job_flags, problem_and_request
+
+
+@click.command()
+@click.argument("config", required=False)
+@click.option("--dry-run", is_flag=True, help="Print the job script, and submit nothing.")
+@click.option("--chain", type=click.IntRange(0, 100), default=0, metavar="N",
+              help="Queue N more jobs, each resuming the run if it is not done.")  # fmt: skip
+@job_flags()
+def submit(config: str | None, dry_run: bool, chain: int, **flags: Any) -> None:
+    """Run CONFIG as a PBS or Slurm job, which stops with a checkpoint before its walltime.
+
+    \b
+    Example:
+      raypso submit fit.toml --chunks 4 --cores 16 --memory 8gb --walltime 6h --chain 3
+    """
+    from raypso.cluster import submit as jobs
+    from raypso.cluster.schedulers import scheduler_named
+
+    problem, request = problem_and_request(config, flags)
+    scheduler = scheduler_named(request.scheduler)
+    folder = jobs.new_folder(request.name or "raypso")
+    script = jobs.job_script(scheduler, request, problem, folder)
+    if dry_run:
+        click.echo(script, nl=False)
+        return
+    jobs.check_problem(problem)
+    click.echo("\n".join(jobs.submit(scheduler, script, folder, chain)))
+    click.echo(f"Log {folder / jobs.LOG}", err=True)
+    click.echo(f"Record {problem.settings.db or folder / jobs.DATABASE}", err=True)

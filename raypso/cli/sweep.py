@@ -1,0 +1,67 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from raypso.cli.options import counts, job_flags, json_flag, problem_and_request
+from raypso.cli.reporting import to_json
+from raypso.config.build import Given, parse
+from raypso.config.cluster import REQUEST_FIELDS
+from raypso.errors import InputError
+
+_GRID = ("workers", "threads", "chunks", "place")
+
+
+@click.command()
+@click.argument("config", required=False)
+@click.option("--workers", callback=counts, default="1", metavar="P,P,...")
+@click.option("-m", "--threads", callback=counts, default="1", metavar="T,T,...")
+@click.option("--chunks", callback=counts, default="1", metavar="N,N,...")
+@click.option("--place", metavar="HOW,HOW,...", help="Such as pack,scatter:excl.")
+@click.option("--repeats", type=click.IntRange(1), default=1, metavar="N", help="[1]")
+@click.option("--max-queued", type=click.IntRange(1), default=15, metavar="N", help="[15]")
+@click.option("--folder", default="raypso-sweep", metavar="DIR", help="[raypso-sweep]")
+@click.option("--poll", type=click.FloatRange(0.01), default=30, metavar="SECONDS", help="[30]")
+@click.option("--dry-run", is_flag=True, help="List the jobs, and submit nothing.")
+@job_flags([key for key in REQUEST_FIELDS if key not in (*_GRID, "cores", "name")])
+@json_flag
+def sweep(
+    config: str | None,
+    repeats: int,
+    max_queued: int,
+    folder: str,
+    poll: float,
+    dry_run: bool,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Time CONFIG as a grid of batch jobs. Run the same command again to pick up where it was.
+
+    \b
+    Example:
+      raypso sweep fit.toml --workers 2,8,32 --threads 1,4 --chunks 1,2 --place pack,scatter
+    """
+    from raypso.cluster.schedulers import scheduler_named
+    from raypso.cluster.submit import check_problem
+    from raypso.cluster.sweep import plan_entries, run_sweep
+    from raypso.driver.display import logging_at
+    from raypso.report.scaling import scaling_table, summarise
+
+    grid = {key: flags.pop(key) for key in _GRID}
+    places = grid["place"].split(",") if grid["place"] else []
+    grid["place"] = [parse("place", Given(p, "--place"), REQUEST_FIELDS) for p in places] or [None]
+    # Every job must do the same work, and record it apart from the others.
+    defaults = {"seed": "1", "record": "best"}
+    problem, request = problem_and_request(config, flags, defaults)
+    if problem.settings.db or problem.settings.label:
+        raise InputError("db: each job of a sweep has its own; leave out db and label")
+    root = Path(folder).absolute()
+    entries = plan_entries(request, problem.settings.particles, grid, repeats, root)
+    if dry_run:
+        click.echo("\n".join(entry.folder.name for entry in entries))
+        return
+    check_problem(problem)
+    with logging_at(problem.settings.log_level):
+        scheduler = scheduler_named(request.scheduler)
+        rows = summarise(run_sweep(scheduler, problem, entries, root, max_queued, poll))
+    click.echo(to_json(rows) if as_json else scaling_table(rows))

@@ -1,0 +1,190 @@
+"""Start a raypso command across a job's hosts, on a Ray of the job's own or under mpiexec."""
+
+import contextlib
+import json
+import os
+import re
+import secrets
+import shlex
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from raypso.backends.ray.runtime import private_folder, store_bytes
+from raypso.cluster import containers, node
+from raypso.cluster.schedulers import Scheduler
+from raypso.cluster.submit import Problem
+from raypso.config.cluster import Request
+from raypso.errors import InputError, RunError
+
+_STOP_SECONDS = 12
+# These describe one host or one task, and each has its own.
+_NOT_COPIED = re.compile(r"(PBS|SLURM|SLURMD)_.*|HOSTNAME|TMPDIR|PWD|_|SHELLOPTS|BASHOPTS|.*\W.*")
+# Ranks have threads, so Open MPI must not bind each to one core.
+_MPI_VARIABLES = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+
+
+class RayDidNotStart(Exception):
+    pass
+
+
+class Launcher:
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        request: Request,
+        problem: Problem,
+        folder: Path,
+        workers: dict[str, int],
+        threads: int,
+        deadline: float,
+    ) -> None:
+        self._scheduler, self._request, self._problem = scheduler, request, problem
+        self._folder, self._workers, self._threads = folder, workers, threads
+        self._deadline = deadline
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        # Every host sees `shared`; it is private to the user, since it holds the Ray token.
+        self._shared = Path(tempfile.mkdtemp(prefix="launch-", dir=self._folder))
+        self._scratch = Path(private_folder())
+        for folder in self._shared, self._scratch:
+            self._stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        for number in signal.SIGTERM, signal.SIGINT:
+            self._stack.callback(signal.signal, number, signal.signal(number, self._stop_now))
+        self._python = self._write_entry()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _stop_now(self, *_: Any) -> None:
+        self._deadline = min(self._deadline, time.monotonic())
+
+    @property
+    def stopping(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def _write_entry(self) -> list[str]:
+        """Tasks on other hosts start in the home folder with a bare environment."""
+        request = self._request
+        if request.container and not shutil.which(request.container):
+            raise InputError(f"--container: {request.container} is not on the job's PATH")
+        # Signals do not reliably pass through mpiexec and container engines; a file does.
+        variables = os.environ | {"RAYPSO_STOP_FILE": str(self._shared / node.STOP)}
+        python = containers.python_command(request.container, request.image, self._folders())
+        lines = [
+            f"export {name}={shlex.quote(value)}"
+            for name, value in variables.items()
+            if not _NOT_COPIED.fullmatch(name)
+        ]
+        lines += [f"cd {shlex.quote(os.getcwd())} || exit 1", f'exec {shlex.join(python)} "$@"']
+        entry = self._shared / "python.sh"
+        entry.write_text("\n".join(lines) + "\n", errors="surrogateescape")
+        return ["/bin/sh", str(entry)]
+
+    def _folders(self) -> list[str]:
+        """Those that a container must see."""
+        settings, arguments = self._problem
+        files = [
+            settings.db,
+            settings.workdir,
+            *settings.files,
+            *(settings.templates or {}).values(),
+        ]
+        files += [(settings.function or "").rpartition(":")[0], *(settings.command or ())[:1]]
+        files += arguments[:1]  # the config, if there is one
+        parents = [os.path.dirname(file) for file in files if file and os.path.isabs(file)]
+        return list(dict.fromkeys([os.getcwd(), str(self._folder), *parents]))
+
+    def run(self, backend: str, command: list[str]) -> int:
+        workers = 1 if backend == "local" else sum(self._workers.values())
+        command = ["-m", "raypso", *command, "--backend", backend]
+        command += ["--workers", str(workers), "--threads", str(self._threads)]
+        if backend == "ray":
+            return self._on_ray(command)
+        if backend == "local":
+            return self._wait(subprocess.Popen([*self._python, *command]))
+        return self._under_mpiexec(command)
+
+    def _under_mpiexec(self, command: list[str]) -> int:
+        if not shutil.which("mpiexec"):
+            raise RunError("mpiexec is not on PATH; add --setup 'module load ...' for your MPI")
+        ranks = [host for host, count in self._workers.items() for _ in range(count)]
+        (machines := self._scratch / "machines").write_text("\n".join(ranks) + "\n")
+        variables = _MPI_VARIABLES | self._scheduler.mpi_variables(self._scratch)
+        variables |= containers.MPI_VARIABLES if self._request.container else {}
+        launcher = "mpiexec", "-n", str(len(ranks)), "-machinefile", str(machines)
+        return self._wait(
+            subprocess.Popen(
+                [*launcher, *self._python, *command],
+                env=variables | os.environ,
+                stdin=subprocess.DEVNULL,
+            )
+        )
+
+    def _on_ray(self, command: list[str]) -> int:
+        plan = node.Plan(
+            hosts=list(self._workers),
+            cpus=[count * self._threads for count in self._workers.values()],
+            token=secrets.token_hex(32),
+            temp=f"/tmp/rp{secrets.token_hex(4)}",  # short, for Ray's socket paths
+            store_bytes=store_bytes(self._problem.settings),
+            command=command,
+        )
+        (self._shared / node.PLAN).write_text(json.dumps(plan._asdict()))
+        agents = []
+        try:
+            for index, host in enumerate(plan.hosts):
+                start = self._scheduler.remote(host) if index else []
+                agent = *self._python, "-m", node.__name__, str(self._shared), str(index)
+                agents.append(subprocess.Popen([*start, *agent], stdin=subprocess.DEVNULL))
+
+            def give_up_if_a_host_has() -> None:
+                # pbsdsh reports success whatever its task did, so any end counts.
+                for host, agent in zip(plan.hosts[1:], agents[1:], strict=True):
+                    if agent.poll() is not None:
+                        node.report_failure(self._shared, f"the task on {host} ended early")
+
+            status = self._wait(agents[0], give_up_if_a_host_has)
+        except OSError as error:
+            node.report_failure(self._shared, str(error))
+        finally:
+            (self._shared / node.DONE).touch()
+            _end(agents)
+        if not (self._shared / node.READY).exists():
+            if self.stopping:
+                return 128 + signal.SIGTERM
+            raise RayDidNotStart(node.failure(self._shared) or "its head ended without a word")
+        return status
+
+    def _wait(
+        self, process: subprocess.Popen[bytes], check: Callable[[], None] = lambda: None
+    ) -> int:
+        while process.poll() is None and not self.stopping:
+            check()
+            time.sleep(0.1)
+        if process.poll() is None:
+            (self._shared / node.STOP).touch()
+            _end([process])
+        return process.returncode if process.returncode >= 0 else 128 - process.returncode
+
+
+def _end(processes: list[subprocess.Popen[bytes]]) -> None:
+    """They have been told to stop. Give them time, then insist."""
+    for insist, seconds in (subprocess.Popen.terminate, _STOP_SECONDS), (subprocess.Popen.kill, 3):
+        deadline = time.monotonic() + seconds
+        while any(p.poll() is None for p in processes) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        for process in processes:
+            insist(process)
+    for process in processes:
+        process.wait()

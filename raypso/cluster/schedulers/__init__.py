@@ -1,0 +1,87 @@
+"""Batch systems: a file for each family, listed in config/choices.py."""
+
+import os
+import shutil
+import subprocess
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from raypso.config import choices
+from raypso.config.cluster import Request
+from raypso.errors import InputError, RunError
+
+_ANSWER_SECONDS = 120
+
+
+class Scheduler(ABC):
+    name: str
+    job_variable: str  # holds the job's id inside a job
+    cancel_command: str
+
+    @abstractmethod
+    def directives(self, request: Request, name: str) -> list[str]: ...
+
+    @abstractmethod
+    def submit(self, script: Path, after: str | None) -> str:
+        """Queue the script, to start once job `after` has ended in any way. Returns its id."""
+
+    @abstractmethod
+    def is_active(self, job: str) -> bool:
+        """Whether the job is queued or running. Raises RunError if the scheduler does not say."""
+
+    @abstractmethod
+    def allotted(self) -> dict[str, int]:
+        """Inside a job: the cores on each host, this host first."""
+
+    @abstractmethod
+    def remote(self, host: str) -> list[str]:
+        """Inside a job: the words that run a program, given by its absolute path, on a host."""
+
+    def mpi_variables(self, scratch: Path) -> dict[str, str]:
+        """What mpiexec needs in order to reach the job's other hosts."""
+        return {}
+
+
+def ask(*command: str, cwd: Path | None = None) -> str:
+    try:
+        done = subprocess.run(
+            command, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, text=True,
+            timeout=_ANSWER_SECONDS,
+        )  # fmt: skip
+    except FileNotFoundError:
+        raise InputError(f"{command[0]} is not on PATH; --dry-run prints the script") from None
+    except subprocess.TimeoutExpired:
+        raise RunError(f"{command[0]} gave no answer in {_ANSWER_SECONDS} s") from None
+    if done.returncode:
+        raise RunError(f"{command[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
+    return done.stdout.strip()
+
+
+def clock_time(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def installed_scheduler() -> str | None:
+    # Slurm ships a qsub of its own, so it is looked for first.
+    if shutil.which("sbatch") and not os.path.exists(
+        os.environ.get("PBS_CONF_FILE", "/etc/pbs.conf")
+    ):
+        return "slurm"
+    if not shutil.which("qsub"):
+        return None
+    try:
+        return "pbs" if "pbs_version" in ask("qsub", "--version") else "torque"
+    except RunError:
+        return "torque"
+
+
+def scheduler_named(name: str | None) -> Scheduler:
+    """Where there is none, PBS: a dry run on a laptop still prints a script."""
+    return choices.load(choices.SCHEDULERS, name or installed_scheduler() or "pbs")()
+
+
+def scheduler_of_this_job() -> Scheduler:
+    for name in choices.SCHEDULERS:
+        if (scheduler := scheduler_named(name)).job_variable in os.environ:
+            return scheduler
+    raise InputError("this is not a PBS or Slurm job; use raypso submit, or raypso run")

@@ -1,0 +1,85 @@
+"""OpenPBS and PBS Pro, and Torque, which differs in how resources are asked for."""
+
+import os
+import re
+import shlex
+from collections import Counter
+from pathlib import Path
+
+from raypso.cluster.schedulers import Scheduler, ask, clock_time
+from raypso.config.cluster import Request
+from raypso.errors import InputError, RunError
+
+
+class Pbs(Scheduler):
+    name = "pbs"
+    job_variable = "PBS_JOBID"
+    cancel_command = "qdel"
+
+    def directives(self, request: Request, name: str) -> list[str]:
+        options = [*self._resources(request, name), f"-l walltime={clock_time(request.walltime)}"]
+        options += [f"-q {request.queue}"] if request.queue else []
+        options += [f"-A {request.account}"] if request.account else []
+        return [f"#PBS {option}" for option in [*options, "-j oe", "-S /bin/bash"]]
+
+    def _resources(self, request: Request, name: str) -> list[str]:
+        # With mpiprocs = ncpus the node file has a line for each core, as Torque's has.
+        select = f"-l select={request.chunks}:ncpus={request.cores}:mpiprocs={request.cores}"
+        select += f":mem={request.memory}mb" if request.memory else ""
+        return [f"-N {name}", select, *([f"-l place={request.place}"] if request.place else [])]
+
+    def submit(self, script: Path, after: str | None) -> str:
+        depend = ["-W", f"depend=afterany:{after}"] if after else []
+        if not (words := ask("qsub", *depend, script.name, cwd=script.parent).split()):
+            raise RunError("qsub printed no job id")
+        return words[-1]
+
+    def is_active(self, job: str) -> bool:
+        try:
+            return not re.search(r"job_state = [FCX]", ask("qstat", "-f", job))
+        except RunError as error:
+            if re.search("Unknown Job Id|Job has finished", str(error)):
+                return False
+            raise
+
+    def _node_file(self) -> list[str]:
+        try:
+            return Path(os.environ["PBS_NODEFILE"]).read_text().split()
+        except (KeyError, OSError):
+            raise InputError("PBS_NODEFILE is missing: run this from the job's script") from None
+
+    def allotted(self) -> dict[str, int]:
+        return dict(Counter(self._node_file()))
+
+    def remote(self, host: str) -> list[str]:
+        return ["pbsdsh", "-n", str(self._node_file().index(host)), "--"]
+
+    def mpi_variables(self, scratch: Path) -> dict[str, str]:
+        """An MPI built without PBS support would use ssh, which many sites forbid."""
+        cases = "".join(
+            f'{shlex.quote(host)}) shift; exec {shlex.join(self.remote(host))} /bin/sh -c "$*";;\n'
+            for host in self.allotted()
+        )
+        shell = scratch / "rsh"
+        shell.write_text(f'#!/bin/sh\ncase "$1" in\n{cases}esac\nexit 255\n')
+        shell.chmod(0o700)
+        return {
+            "HYDRA_LAUNCHER": "rsh",
+            "HYDRA_LAUNCHER_EXEC": str(shell),
+            "OMPI_MCA_plm_rsh_agent": str(shell),
+            "OMPI_MCA_plm_rsh_no_tree_spawn": "1",
+            "PRTE_MCA_plm_ssh_agent": str(shell),
+            "PRTE_MCA_plm_ssh_no_tree_spawn": "1",
+        }
+
+
+class Torque(Pbs):
+    name = "torque"
+
+    def _resources(self, request: Request, name: str) -> list[str]:
+        place, nodes, cores = request.place or "", request.chunks, request.cores
+        if place.startswith("pack"):
+            nodes, cores = 1, nodes * cores
+        options = [f"-N {name[:15]}", f"-l nodes={nodes}:ppn={cores}"]
+        options += [f"-l mem={request.memory * request.chunks}mb"] if request.memory else []
+        return options + (["-n"] if place.endswith("excl") else [])

@@ -1,0 +1,94 @@
+"""Write a job script in a folder of its own, and queue it."""
+
+import os
+import re
+import secrets
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from raypso.cluster.layout import place_workers
+from raypso.cluster.schedulers import Scheduler
+from raypso.config.cluster import Request
+from raypso.config.settings import Settings
+from raypso.errors import InputError, RunError
+
+# The files in a job's folder.
+SCRIPT, LOG, DATABASE, JOB_IDS = "job.sh", "job.log", "run.db", "job-ids"
+STATUS, STOPPED = "exit-status", "stopped"
+
+
+class Problem(NamedTuple):
+    settings: Settings
+    arguments: list[str]  # the words that give those settings to `raypso run`
+
+
+def check_problem(problem: Problem) -> None:
+    """Find a missing file now, not after hours in the queue. Imports may need the job's set-up."""
+    source = (problem.settings.function or "").rpartition(":")[0]
+    if source.endswith(".py") and not os.path.isfile(source):
+        raise InputError(f"function: there is no file {source}")
+    for file in [*problem.settings.files, *(problem.settings.templates or {}).values()]:
+        if not os.path.exists(file):
+            raise InputError(f"files: there is no {file}")
+
+
+def job_name(wanted: str) -> str:
+    """As much of the name as every scheduler accepts."""
+    name = re.sub(r"[^A-Za-z0-9_.+-]+", "_", wanted)[:60]
+    return name if name[:1].isalpha() else f"job{name}"
+
+
+def new_folder(name: str) -> Path:
+    stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    return Path("raypso-jobs", f"{job_name(name)}-{stamp}").absolute()
+
+
+def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder: Path) -> str:
+    workers, threads = 1, request.threads or request.cores
+    if request.backend != "local":
+        wanted = request.workers, request.threads, problem.settings.particles
+        counts, threads = place_workers([request.cores] * request.chunks, *wanted)
+        workers = sum(counts)
+    # Time to checkpoint and to stop Ray.
+    margin = min(max(request.walltime // 10, 15), 120)
+    options = {"folder": folder, "backend": request.backend, "workers": workers, "threads": threads}
+    if request.container:
+        image = os.path.abspath(request.image) if os.path.exists(request.image) else request.image
+        options |= {"container": request.container, "image": image}
+    command = [
+        f"exec {shlex.quote(sys.executable)} -m raypso job",
+        *(f"--{key} {shlex.quote(str(value))}" for key, value in options.items()),
+        f"--stop-after $(({request.walltime - margin} - SECONDS))",
+        shlex.join(problem.arguments),
+    ]
+    lines = [
+        "#!/bin/bash -l",
+        *scheduler.directives(request, job_name(request.name or "raypso")),
+        "",
+        f"mkdir -p {shlex.quote(str(folder))}",
+        f"exec >>{shlex.quote(str(folder / LOG))} 2>&1",
+        f"cd {shlex.quote(os.getcwd())} || exit 1",
+        *request.setup,
+        "",
+        " \\\n    ".join(command),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def submit(scheduler: Scheduler, script: str, folder: Path, follow_ons: int = 0) -> list[str]:
+    """Follow-on jobs are queued now: compute nodes may not submit, and a killed job cannot."""
+    jobs: list[str] = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / SCRIPT).write_text(script, errors="surrogateescape")
+        for _ in range(1 + follow_ons):
+            jobs.append(scheduler.submit(folder / SCRIPT, jobs[-1] if jobs else None))
+            (folder / JOB_IDS).write_text("\n".join(jobs) + "\n")
+    except OSError as error:
+        raise InputError(f"cannot write the job's folder {folder}: {error.strerror}") from None
+    except RunError as error:
+        raise RunError(f"{error}; queued so far: {' '.join(jobs) or 'nothing'}") from None
+    return jobs
