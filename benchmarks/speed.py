@@ -49,7 +49,7 @@ def whole_swarm() -> None:
         5, ours("rosenbrock", 5000, 50, 100, bounds=(-5, 10)), peers.pygmo_rosenbrock(5000, 50, 100)
     )
     faster("global, Rosenbrock", mine, "pygmo", pygmo, 5)
-    for k, iterations, name, target in (5000, 50, "GlobalBestPSO", 10), (5, 3, "LocalBestPSO", 15):
+    for k, iterations, name, target in (5000, 250, "GlobalBestPSO", 10), (5, 3, "LocalBestPSO", 15):
         mine, theirs = medians(
             3,
             ours("sphere", 5000, 50, iterations, neighbors=k, **REFERENCE_SWARM),

@@ -32,7 +32,7 @@ class Run:
         self._state: State | None = None
 
     def _stepper(self, state: State | None, threads: int) -> tuple[Search, functools.partial[int]]:
-        worker = Worker(self._settings, Group(), Team(threads))
+        worker = Worker(self._settings, Group(), Team(threads), Objective())
         objective = Compiled(Objective(), self._settings, worker.space, worker.team)
         search = Search(worker, state)
         search.compile(fused=True)

@@ -16,11 +16,13 @@ from raypso.driver.capacity import check_memory
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.run import run
+from raypso.driver.warm_start import with_start_points
 from raypso.errors import InputError, Interrupted, ObjectiveError, RunError
-from raypso.kernels import tally
 from raypso.kernels.jit import Floats
 from raypso.kernels.team import Team
-from raypso.objectives.loading import Objective
+from raypso.objectives.base import Evaluator
+from raypso.objectives.constraints import from_scipy
+from raypso.objectives.loading import Objective, with_constraints
 from raypso.objectives.python import as_fitness
 from raypso.swarm.group import Group
 from raypso.swarm.search import Search
@@ -41,9 +43,11 @@ def minimize(
     iterations: int | None = None,
     max_evals: int | None = None,
     seed: int | None = None,
+    x0: Any = None,
     maximize: bool = False,
     vectorized: bool = False,
     integrality: ArrayLike | None = None,
+    constraints: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     backend: str | None = None,
     workers: int | None = None,
@@ -55,7 +59,8 @@ def minimize(
 
     `fun` is a built-in's name, a callable `fun(x, *args)` on one point, a numba function, or
     with `vectorized=True` a callable on an array of shape (points, dimensions). `bounds` is a
-    (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`.
+    (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. `constraints` are SciPy's
+    constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.
 
     `callback` gets the result so far after each iteration, and stops the run by returning True
     or raising StopIteration. Every other keyword is a setting, named as in TOML and on the
@@ -82,28 +87,33 @@ def resume(
 ) -> OptimizeResult:
     """Continue a recorded run, by default the latest, to the result of an unbroken one.
 
-    A database holds no code, so a run of a Python callable needs `fun` and `args` again. One
-    that has changed is refused unless `force` is true. `settings` may change the limits, such as
-    the total of `iterations`, the handling of failures, and where the run is placed.
+    A database holds no code, so a run of a Python callable needs `fun`, `args` and any
+    `constraints` again. One that has changed is refused unless `force` is true. `settings` may
+    change the limits, such as the total of `iterations`, the handling of failures, and where the
+    run is placed.
     """
     from raypso.driver.resume import resume
 
     changes = from_keywords(settings)
     objective = _objective(fun, args, changes)
+    changes.pop("constraints", None)  # the linear ones are in the record
     path = parse("db", Given(db, "db"))
     return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force))
 
 
 def _objective(fun: Function, args: Any, given: dict[str, Given]) -> Objective:
     args = args if isinstance(args, tuple) else (args,)
+    tables, constraints = from_scipy(given.pop("constraints", Given(None, "")).value)
+    if tables:
+        given["constraints"] = Given(tables, "constraints")
     if isinstance(fun, str):
         given["function"] = Given(fun, "fun")
-        return Objective(None, args)
+        return Objective(None, args, constraints)
     if fun is not None and not callable(fun):
         raise InputError(f"fun: must be a callable or a built-in's name, not {fun!r}")
     for key in given.keys() & {"function", "command"} if fun is not None else ():
         raise InputError(f"{key}: cannot be combined with fun; pass None for fun")
-    return Objective(fun, args)
+    return Objective(fun, args, constraints)
 
 
 def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | None:
@@ -148,11 +158,13 @@ class Swarm:
         given = from_keywords({"bounds": bounds, **settings})
         for key in given.keys() & FIELDS.keys() - set(SEARCH):
             raise InputError(f"{key}: does not apply to a Swarm, whose loop is yours")
-        self._settings = build_settings(given, endless=True)
+        objective = _objective(None, (), given)
+        self._settings = with_start_points(build_settings(given, endless=True))
+        objective = with_constraints(objective, self._settings)
         check_memory(self._settings)
         team = Team(self._settings.threads or usable_cores())
         weakref.finalize(self, team.close)
-        self._search = Search(Worker(self._settings, Group(), team))
+        self._search = Search(Worker(self._settings, Group(), team, objective))
         self._search.compile(fused=False)
         self._asked: Floats | None = None
 
@@ -175,7 +187,7 @@ class Swarm:
             raise RunError("call ask() before each tell()")
         count = len(self._asked)
         self._search.method.swarm.fitness[:count] = as_fitness(values, count, "values: got")
-        self._search.tell(count)
+        self._search.tell(count, Evaluator.outputs)
         self._asked = None
 
     @property
@@ -184,6 +196,11 @@ class Swarm:
         search = self._search
         if search.iteration < 0:
             raise RunError("there is no result before the first tell()")
-        _, success, message = verdict(self._settings, search.flags, search.tally[tally.BEST], None)
-        state = search.worker.space, search.tally, search.best_position
+        _, success, message = verdict(self._settings, search.flags, search.tally, None)
+        state = (
+            search.worker.space,
+            bool(search.worker.constraints.count),
+            search.tally,
+            search.best_position,
+        )
         return OptimizeResult(make_result(self._settings, *state, None, success, message))

@@ -53,6 +53,7 @@ class Evaluated(NamedTuple):
     particle: int
     position: Floats
     fitness: float
+    outputs: tuple[float, ...] = ()  # for the constraints; in asynchronous mode, their violation
 
 
 class Failure(NamedTuple):

@@ -9,6 +9,7 @@ import scipy.optimize
 from support import answer, execute
 
 import raypso
+from raypso.config.choices import METHODS
 
 BOX = [(-5, 5), (0, 3), (-1, 8)]
 
@@ -17,7 +18,7 @@ def bowl(x, centre=1.0):
     return float(np.sum((x - centre) ** 2))
 
 
-@pytest.mark.parametrize("method", ["classic"])
+@pytest.mark.parametrize("method", METHODS)
 def test_result_is_the_best_point_evaluated_and_walls_hold(method):
     seen = []
 
@@ -32,7 +33,9 @@ def test_result_is_the_best_point_evaluated_and_walls_hold(method):
     assert result.nfev == len(seen) == 1234
     points, (low, high) = np.array([x for _, x in seen]), np.transpose(BOX)
     assert (low <= points).all() and (points <= high).all()
-    assert result.x[1] == 3
+    assert result.x[1] == pytest.approx(
+        3, abs=0.05 if method in ("comprehensive", "spso2011") else 0
+    )
 
 
 def test_all_kinds_of_objective_give_one_answer():
@@ -206,6 +209,7 @@ def state():
             signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM))
 before = state()
 import raypso
+from raypso.config.choices import METHODS
 assert state() == before
 raypso.minimize("sphere", [(-1, 1)] * 2, iterations=3)
 assert state() == before

@@ -78,6 +78,8 @@ def _as_text(result: dict[str, Any]) -> str:
     ]
     if result["run_id"]:
         lines.append(f"Run {result['run_id']}")
+    if "violation" in result:
+        lines.append(f"Violation {result['violation']!r}")
     if "directory" in result:
         lines.append(f"Best directory {result['directory']}")
     if "parameters" in result:

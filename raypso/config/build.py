@@ -1,14 +1,22 @@
 """Turn what a user gave, in a file, flags or keywords, into checked and complete Settings."""
 
+import logging
+import math
 import os
 import secrets
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from raypso.config import values
-from raypso.config.choices import FUNCTIONS
+from raypso.config.choices import (
+    ASYNCHRONOUS_TOPOLOGIES,
+    FUNCTIONS,
+    METHOD_DEFAULTS,
+    METHOD_TOPOLOGIES,
+    TOPOLOGIES,
+)
 from raypso.config.parameters import require_an_integer
-from raypso.config.settings import FIELDS, Settings
+from raypso.config.settings import FIELDS, FLYING, Settings
 from raypso.errors import InputError
 
 _DEFAULT_PARTICLES = 40
@@ -41,6 +49,8 @@ def build_settings(given: Mapping[str, Given], endless: bool = False) -> Setting
     draft = _Draft(given)
     draft.settle_space()
     draft.settle_objective()
+    draft.settle_constraints()
+    draft.settle_method()
     draft.settle_swarm()
     draft.settle_placement()
     if not endless and not draft.keys() & {"iterations", "max_evals", "time_limit"}:
@@ -119,24 +129,66 @@ class _Draft(dict[str, Any]):
         if self.get("output") in inputs:
             raise self.error("output", "is also an input file, so a stale value could be read")
 
+    def settle_constraints(self) -> None:
+        for entry in self.get("constraints", ()):
+            if "pattern" in entry and "command" not in self:
+                raise self.error("constraints", "a pattern reads the output of a command")
+            if (count := len(entry.get("coefficients", ()))) not in (0, self["dimensions"]):
+                raise self.error(
+                    "constraints", f"{count} coefficients for {self['dimensions']} dimensions"
+                )
+
+    def settle_method(self) -> None:
+        flying = [key for key in FLYING if self.get(key, False) is not False]
+        method = self.setdefault("method", "classic" if flying else "auto")
+        if self.get("asynchronous") and method not in ("classic", "constriction"):
+            raise self.error("asynchronous", "works with the methods classic and constriction")
+        if method == "auto":
+            unused = [key for key in flying if self.pop(key) not in self._neutral(key)]
+            if unused:
+                logging.getLogger("raypso").warning("the method auto ignores %s", ", ".join(unused))
+        if "neighbors" in self:
+            self.setdefault("topology", "nearest")
+        self.update(METHOD_DEFAULTS.get(method, {}) | self)
+        if self.get("inertia") == "linear":
+            self.setdefault("w", 0.9)
+        if method in ("constriction", "fully_informed") and self["phi_1"] + self["phi_2"] <= 4:
+            raise self.error("phi_1", f"{method} needs phi_1 + phi_2 above 4")
+        allowed = (
+            ASYNCHRONOUS_TOPOLOGIES if self.get("asynchronous") else METHOD_TOPOLOGIES.get(method)
+        )
+        if self.setdefault("topology", "global") not in (allowed or TOPOLOGIES):
+            who = "asynchronous mode" if self.get("asynchronous") else method
+            raise self.error("topology", f"{who} works with {', '.join(allowed or ())}")
+        for key in "inertia", "walls", "velocity_limit":
+            if self.get("asynchronous") and self.get(key) not in (None, FIELDS[key].default):
+                raise self.error(key, "does not work in asynchronous mode")
+
+    def _neutral(self, key: str) -> tuple[Any, ...]:
+        """Values that ask for nothing, such as those that a record holds."""
+        return FIELDS[key].default, "global", self.get("particles")
+
     def settle_swarm(self) -> None:
-        roomy = max(_DEFAULT_PARTICLES, self.get("workers", 1), self.get("neighbors", 1))
-        particles = self.setdefault("particles", roomy)
-        if self.get("neighbors", 1) > particles:
+        usual = _DEFAULT_PARTICLES
+        if self["method"] == "auto":
+            usual = max(8, 4 + int(3 * math.log(self["dimensions"])))
+        starts = len(self["x0"]) if isinstance(self.get("x0"), tuple) else 0
+        particles = self.setdefault("particles", max(usual, starts, self.get("neighbors", 1)))
+        if starts > particles:
+            raise self.error("x0", f"{starts} points is more than the {particles} particles")
+        if self["topology"] != "nearest":
+            self["neighbors"] = particles
+        elif self.setdefault("neighbors", min(_DEFAULT_NEIGHBORS, particles)) > particles:
             raise self.error(
                 "neighbors", f"{self['neighbors']} neighbors is more than the {particles} particles"
             )
-        self.setdefault("topology", "nearest" if "neighbors" in self else "global")
-        if self["topology"] == "nearest":
-            self.setdefault("neighbors", min(_DEFAULT_NEIGHBORS, particles))
-        else:
-            self["neighbors"] = particles
 
     def settle_placement(self) -> None:
         workers, backend = self.get("workers", 1), self.get("backend")
         if workers > self["particles"]:
             raise self.error(
-                "workers", f"{workers} workers is more than the {self['particles']} particles"
+                "workers",
+                f"{workers} workers is more than the {self['particles']} particles; add particles",
             )
         if backend == "local" and workers > 1:
             raise self.error("workers", "the local backend has one worker; use threads, or ray")

@@ -1,13 +1,43 @@
 """The tables of named things. Each is imported only when a run asks for it."""
 
 import importlib
+import math
 from typing import Any, NamedTuple
-
-METHODS = {"classic": "raypso.swarm.methods.classic:Classic"}
 
 TOPOLOGIES = {
     "global": "raypso.swarm.topologies.everyone:Everyone",
     "nearest": "raypso.swarm.topologies.nearest:Nearest",
+    "ring": "raypso.swarm.topologies.ring:Ring",
+    "von_neumann": "raypso.swarm.topologies.von_neumann:VonNeumann",
+    "adaptive_random": "raypso.swarm.topologies.adaptive_random:AdaptiveRandom",
+}
+ASYNCHRONOUS_TOPOLOGIES = ("global", "nearest")
+
+METHODS = {
+    "auto": "raypso.swarm.methods.auto.method:Auto",
+    "classic": "raypso.swarm.methods.classic:Classic",
+    "constriction": "raypso.swarm.methods.constriction:Constriction",
+    "bare_bones": "raypso.swarm.methods.bare_bones:BareBones",
+    "fully_informed": "raypso.swarm.methods.fully_informed:FullyInformed",
+    "comprehensive": "raypso.swarm.methods.comprehensive:Comprehensive",
+    "spso2011": "raypso.swarm.methods.spso2011:Spso2011",
+}
+
+# Where a method's paper differs from the settings' defaults.
+METHOD_DEFAULTS: dict[str, dict[str, Any]] = {
+    "constriction": {"phi_1": 2.05, "phi_2": 2.05},
+    "fully_informed": {"phi_1": 2.05, "phi_2": 2.05, "topology": "ring"},
+    "comprehensive": {"inertia": "linear", "phi_1": 1.49445, "velocity_limit": 0.2},
+    "spso2011": {
+        "w": 1 / (2 * math.log(2)), "phi_1": 0.5 + math.log(2), "phi_2": 0.5 + math.log(2),
+        "topology": "adaptive_random", "walls": "bounce",
+    },
+}  # fmt: skip
+
+# Methods that work with only some topologies.
+METHOD_TOPOLOGIES = {
+    "fully_informed": ("ring", "von_neumann", "global"),
+    "comprehensive": ("global",),
 }
 
 BACKENDS = {

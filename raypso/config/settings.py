@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from raypso.config import choices, values
+from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import Range, list_of, one_of, positive, real, switch, whole
 
@@ -32,6 +33,15 @@ class Settings:
     integrality: tuple[bool, ...] | None = setting(
         None, list_of(switch), None, "Which coordinates are integers."
     )
+    constraints: tuple[Constraint, ...] = setting(
+        (), parse_constraints, None, "Limits on functions of the point."
+    )
+    constraint_tolerance: float = setting(
+        1e-7, real(0), "DELTA", "How nearly an equality must hold."
+    )
+    x0: Any = setting(
+        None, values.start_points, "X,X,...|DB", "Start from this point or run's best."
+    )
     maximize: bool = setting(False, switch, "", "Seek the highest fitness.")
     vectorized: bool = setting(False, switch, "", "The function takes a row per point.")
 
@@ -59,18 +69,35 @@ class Settings:
     )
 
     # The swarm
-    method: str = setting("classic", one_of(choices.METHODS), "NAME", "How particles move.")
-    topology: str = setting(
-        "", one_of(choices.TOPOLOGIES), "NAME", "Who informs whom: global or nearest."
+    method: str = setting(
+        "auto",
+        one_of(choices.METHODS),
+        "NAME",
+        f"{', '.join(choices.METHODS)}. [auto, or classic with one of its settings]",
     )
-    particles: int = setting(0, whole(1), "N", "Size of the swarm. [40]")
+    topology: str = setting(
+        "", one_of(choices.TOPOLOGIES), "NAME", f"{', '.join(choices.TOPOLOGIES)}."
+    )
+    particles: int = setting(0, whole(1), "N", "Points in each iteration. [40; for auto, about 10]")
     neighbors: int = setting(0, whole(1), "K", "Size of a nearest neighbourhood, with itself.")
     distance: str = setting(
         "euclidean", one_of(choices.DISTANCES), "NAME", "euclidean, manhattan or chebyshev."
     )
     w: float = setting(0.7298, _COEFFICIENT, "W", "Inertia.")
+    inertia: str = setting(
+        "constant", one_of(("constant", "linear", "random")), "constant|linear|random",
+        "Linear falls from w (then 0.9) to w_end; random is 0.5 to 1.",
+    )  # fmt: skip
+    w_end: float = setting(0.4, _COEFFICIENT, "W", "Where a linear inertia ends.")
     phi_1: float = setting(1.49618, _COEFFICIENT, "PHI", "Pull to the personal best.")
     phi_2: float = setting(1.49618, _COEFFICIENT, "PHI", "Pull to the social best.")
+    velocity_limit: float | None = setting(
+        None, positive, "SHARE", "The longest move, as a share of each coordinate's range."
+    )
+    walls: str = setting(
+        "clamp", one_of(("clamp", "bounce", "reflect", "wrap", "redraw")), "NAME",
+        "At the bounds: clamp, bounce, reflect, wrap or redraw.",
+    )  # fmt: skip
     init_position: tuple[Range, ...] | None = setting(
         None, values.ranges, "LO HI", "Where particles start. [the bounds]"
     )
@@ -153,9 +180,16 @@ PATIENCE = (
 )  # fmt: skip
 CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT)
 
+# What only the named methods use. Giving one of these without a method means `classic`.
+FLYING = (
+    "topology", "neighbors", "distance", "w", "inertia", "w_end", "phi_1", "phi_2",
+    "velocity_limit", "walls", "init_velocity", "asynchronous",
+)  # fmt: skip
+
 # What decides the points of a search, whoever evaluates them.
 SEARCH = (
-    "dimensions", "bounds", "parameters", "integrality", "maximize", "method", "topology",
-    "particles", "neighbors", "distance", "w", "phi_1", "phi_2", "init_position", "init_velocity",
-    "seed", "iterations", "max_evals", "target", "stall", "stall_tolerance", "threads",
+    "dimensions", "bounds", "parameters", "integrality", "constraints", "constraint_tolerance",
+    "x0",
+    "maximize", "method", "particles", "init_position", "seed", "iterations", "max_evals", "target",
+    "stall", "stall_tolerance", "threads", *FLYING[:-1],
 )  # fmt: skip

@@ -64,6 +64,10 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
     match key, value:
         case "db" | "workdir", _:
             return anchor(value)
+        case "x0", str():
+            return anchor(value)
+        case "constraints", [*tables] if all(isinstance(table, dict) for table in tables):
+            return [{k: _anchored(k, v, folder) for k, v in table.items()} for table in tables]
         case "function", str() if ".py:" in value:
             return anchor(value)
         case "files", list():

@@ -158,6 +158,26 @@ def function_name(value: Any) -> str:
     return f"{path(source) if source.endswith('.py') else source}:{name}"
 
 
+def function_reference(value: Any) -> str:
+    if ":" not in text(value):
+        raise ValueError(f"{value!r} is neither FILE.py:FUNC nor MODULE:FUNC")
+    return function_name(value)
+
+
+def start_points(value: Any) -> str | tuple[Any, ...]:
+    """One point or several, each a list or a table by name; or DB or DB:RUN, left as text."""
+    if isinstance(value, str | os.PathLike):
+        if not re.fullmatch(r"[-+\d\s.,eE]+", text(value)):
+            return path(value)
+        value = text(value).split(",")
+    points = [value] if isinstance(value, Mapping) else items(value)
+    if not points:
+        raise ValueError("is empty")
+    if isinstance(points[0], str) or not isinstance(points[0], Iterable):
+        points = [points]
+    return tuple(dict(p) if isinstance(p, Mapping) else list_of(number)(p) for p in points)
+
+
 def inner_path(value: Any) -> str:
     """A file name that stays inside an evaluation's directory."""
     name = os.path.normpath(text(value))

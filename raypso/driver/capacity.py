@@ -27,6 +27,8 @@ def check_memory(
 ) -> None:
     count, width = settings.particles, settings.dimensions
     each = _checkpoint_bytes(settings) // (settings.workers or 1) + 128 * width
+    if settings.method != "classic":  # work on whole arrays, and other workers' rows
+        each += 8 * count * width * 8
     if settings.neighbors < count:
         each += count * (12 * width + 128 * (settings.threads or 1))
     needed = workers_here * each + (2 * _checkpoint_bytes(settings) if keeps_checkpoints else 0)

@@ -155,7 +155,9 @@ class Monitor:
     def _result(self, *ending: Any) -> dict[str, Any]:
         assert self._latest
         run_id = self._recorder.run_id if self._recorder else None
-        return make_result(self.job.settings, self._space, *self._latest, run_id, *ending)
+        return make_result(
+            self.job.settings, self._space, self.job.constrained, *self._latest, run_id, *ending
+        )
 
     def finish(self, interrupted: Interrupted | None = None) -> Outcome:
         number = self._interruption.number or (interrupted and interrupted.number) or None
@@ -164,9 +166,7 @@ class Monitor:
             raise Interrupted(number or interrupted.number)
         assert self._latest
         flags = self._flags | (t.INTERRUPTED if interrupted else 0)
-        status, success, message = verdict(
-            self.job.settings, flags, self._latest[0][t.BEST], number
-        )
+        status, success, message = verdict(self.job.settings, flags, self._latest[0], number)
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)

@@ -19,9 +19,10 @@ class Outcome(NamedTuple):
 
 
 def verdict(
-    settings: Settings, flags: int, best: float, number: int | None
+    settings: Settings, flags: int, summary: Floats, number: int | None
 ) -> tuple[str, bool, str]:
     """The status, whether the run succeeded, and why it ended."""
+    best, violation = summary[t.BEST], summary[t.VIOLATION]
     if flags & t.UNBOUNDED:
         return "finished", False, f"the objective returned {best}, so it has no finite optimum"
     if flags & t.DIVERGED:
@@ -40,6 +41,10 @@ def verdict(
         return "stopped", False, f"interrupted by {signal.Signals(number or signal.SIGTERM).name}"
     if not reason:
         status, reason = "stopped", "reached the time limit" if flags & t.OUT_OF_TIME else "running"
+    if violation > 0:
+        return status, False, f"no feasible point was found; the least violation is {violation:.3g}"
+    if math.isnan(violation) and math.isfinite(best):
+        return status, False, "no feasible point was found; a constraint was NaN at each"
     if not math.isfinite(best):
         return status, False, "the objective was NaN or infinite at every point that was tried"
     return status, True, reason
@@ -48,6 +53,7 @@ def verdict(
 def make_result(
     settings: Settings,
     space: Space,
+    constrained: bool,
     summary: Floats,
     best_position: Floats,
     run_id: int | None = None,
@@ -65,6 +71,8 @@ def make_result(
         "run_id": run_id,
         "loop_seconds": float(summary[t.SECONDS]),
     }
+    if constrained:
+        result["violation"] = float(summary[t.VIOLATION])
     if settings.parameters:
         result["parameters"] = space.by_name(result["x"])
     return result

@@ -16,7 +16,7 @@ from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import Past, drive
 from raypso.errors import InputError
-from raypso.objectives.fingerprint import describe, fingerprint, same_objective
+from raypso.objectives.fingerprint import NO_CONSTRAINTS, describe, fingerprint, same_objective
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
@@ -95,8 +95,8 @@ def _compare(row: Row, objective: Objective, settings: Settings, past: Past, for
         return
     if not force:
         raise InputError(
-            f"function: the objective {describe(objective, settings)} has changed since run "
-            f"{row['id']} was recorded; to go on all the same, use --force (force=True)"
+            f"function: the objective {describe(objective, settings)} or a constraint has changed "
+            f"since run {row['id']}; to go on all the same, use --force (force=True)"
         )
     log.warning("the objective has changed; the bests so far keep their old fitness")
 
@@ -114,6 +114,8 @@ def _stored_outcome(row: Row) -> Outcome:
         "run_id": row["id"],
         "loop_seconds": row["loop_seconds"],
     }
+    if settings.constraints or row["fingerprint"]["constraints"] != NO_CONSTRAINTS:
+        result["violation"] = row["violation"]
     if settings.parameters:
         result["parameters"] = Space(settings).by_name(result["x"])
     return Outcome(result, row["status"], row["timings"])

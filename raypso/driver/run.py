@@ -12,6 +12,7 @@ from raypso.driver.display import logging_at
 from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
+from raypso.driver.warm_start import with_start_points
 from raypso.errors import Interrupted
 from raypso.events import Evaluated, State
 from raypso.objectives.directories import Directories, new_workdir
@@ -38,7 +39,7 @@ def run(settings: Settings, objective: Objective, callback: Callback | None = No
     name = backend_name(settings.backend, settings.workers, settings.address)
     with logging_at(settings.log_level), contextlib.closing(open_backend(name)) as backend:
         # Every rank drew a seed of its own.
-        settings = backend.on_leader(lambda: replace(settings, backend=name))
+        settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
         objective = backend.everywhere(lambda: resolve(objective, settings))
         return drive(backend, settings, objective, callback, Past())
 
@@ -109,6 +110,7 @@ def _begin(
     job = Job(
         settings, log.getEffectiveLevel(), callback is not None,
         _keeps_checkpoints(settings), past.checkpoint, past.journal,
+        bool(settings.constraints or objective.constraints),
     )  # fmt: skip
     return Monitor(job, recorder, callback, interruption, past.timings)
 

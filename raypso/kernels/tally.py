@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from raypso.kernels.jit import Floats, Integers, inline, kernel
-from raypso.kernels.merit import merit_of
+from raypso.kernels.merit import WORST, merit_of
 from raypso.kernels.native import clock
 from raypso.kernels.update import Motion, Particles, advance, follow_leader
 
 # A report: these fields, then the position of the worker's fittest particle.
-FLAGS, COUNT, FITTEST, FINITE, SUM, SUM_ERROR, POSITION = range(7)
+FLAGS, COUNT, FITTEST, ITS_VIOLATION, FINITE, SUM, SUM_ERROR, POSITION = range(8)
 
 # A tally: these fields. The first SUMMARY of them are the iteration's line in the record.
-ITERATION, EVALUATIONS, BEST, ITERATION_BEST, MEAN, SECONDS, PROGRESS_AT, PROGRESS_VALUE = range(8)
-SUMMARY, TALLY = 6, 8
+ITERATION, EVALUATIONS, BEST, VIOLATION, ITERATION_BEST, MEAN, SECONDS = range(7)
+PROGRESS_AT, PROGRESS_VALUE, IDLE_AT = 7, 8, 9  # IDLE_AT: the last iteration without a new best
+SUMMARY, TALLY = 7, 10
 
 # Flags. A worker raises the first four in its report; the others follow from the tally.
 DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8
@@ -48,7 +49,13 @@ def _add_exactly(total: float, error: float, value: float) -> tuple[float, float
 
 @kernel
 def write_report(
-    position: Floats, fitness: Floats, merit: Integers, count: int, flags: int, report: Floats
+    position: Floats,
+    fitness: Floats,
+    violation: Floats,
+    merit: Integers,
+    report: Floats,
+    count: int,
+    flags: int,
 ) -> None:
     """Condense the first `count` particles."""
     fittest, finite, total, error = 0, 0, 0.0, 0.0
@@ -61,13 +68,14 @@ def write_report(
     report[FLAGS], report[COUNT], report[FINITE] = flags, count, finite
     report[SUM], report[SUM_ERROR] = total, error
     report[FITTEST] = fitness[fittest] if count else math.nan
+    report[ITS_VIOLATION] = violation[fittest] if count else math.nan
     for c in range(position.shape[1] if count else 0):
         report[POSITION + c] = position[fittest, c]
 
 
 @kernel
 def stop_flags(tally: Floats, rules: Rules) -> int:
-    best = rules.sign * tally[BEST]
+    best = rules.sign * tally[BEST] if tally[VIOLATION] == 0.0 else math.nan
     return (
         UNBOUNDED * (best == -math.inf)
         | ON_TARGET * (best <= rules.sign * rules.target)
@@ -84,22 +92,27 @@ def fold_reports(
     """Count one more iteration in the tally, and return all flags."""
     sign = rules.sign
     flags, fittest, finite, total, error = 0, 0, 0.0, 0.0, 0.0
+    least = WORST
     for rank in range(reports.shape[0]):
         flags |= int(reports[rank, FLAGS])
         tally[EVALUATIONS] += reports[rank, COUNT]
         finite += reports[rank, FINITE]
         total, error = _add_exactly(total, error + reports[rank, SUM_ERROR], reports[rank, SUM])
-        if merit_of(reports[rank, FITTEST], sign) < merit_of(reports[fittest, FITTEST], sign):
-            fittest = rank
+        merit = merit_of(reports[rank, FITTEST], reports[rank, ITS_VIOLATION], sign)
+        if merit < least:
+            fittest, least = rank, merit
     value = reports[fittest, FITTEST]
     tally[ITERATION] += 1
     tally[ITERATION_BEST], tally[MEAN], tally[SECONDS] = value, (total + error) / finite, seconds
-    if tally[ITERATION] == 0 or merit_of(value, sign) < merit_of(tally[BEST], sign):
-        tally[BEST] = value
+    if tally[ITERATION] == 0 or least < merit_of(tally[BEST], tally[VIOLATION], sign):
+        was_feasible = tally[VIOLATION] == 0.0
+        tally[BEST], tally[VIOLATION] = value, reports[fittest, ITS_VIOLATION]
         for c in range(best_position.shape[0]):
             best_position[c] = reports[fittest, POSITION + c]
-        if not sign * (tally[PROGRESS_VALUE] - value) <= rules.stall_tolerance:
+        if not (was_feasible and sign * (tally[PROGRESS_VALUE] - value) <= rules.stall_tolerance):
             tally[PROGRESS_AT], tally[PROGRESS_VALUE] = tally[ITERATION], value
+    else:
+        tally[IDLE_AT] = tally[ITERATION]
     return flags | stop_flags(tally, rules)
 
 
@@ -126,14 +139,20 @@ def sprint(
     origin = clock() - seconds
     done, flags, evaluating = 0, 0, 0.0
     while done < summaries.shape[0] and not flags:
-        follow_leader(swarm, motion.sign, best_position, tally[BEST])
+        follow_leader(swarm, motion.sign, best_position, tally[BEST], tally[VIOLATION])
         iteration = int(tally[ITERATION]) + 1
         stopped, raised, spent = advance(swarm, motion, objective, iteration, np.int64(0), count)
         evaluating += spent
         if raised >= 0:
             return done, flags, raised, evaluating
         write_report(
-            swarm.position, swarm.fitness, swarm.merit, count, wall_flag * stopped, reports[0]
+            swarm.position,
+            swarm.fitness,
+            swarm.violation,
+            swarm.merit,
+            reports[0],
+            count,
+            wall_flag * stopped,
         )
         flags = fold_reports(reports, rules, tally, best_position, clock() - origin)
         for field in range(SUMMARY):

@@ -32,6 +32,7 @@ class Particles(NamedTuple):
     position: Floats
     velocity: Floats
     fitness: Floats
+    violation: Floats
     merit: Integers
     personal: Floats
     personal_merit: Integers
@@ -144,7 +145,7 @@ def evaluate(objective: int, points: Floats, fitness: Floats, start: int, stop: 
 def remember(swarm: Particles, sign: float, start: int, stop: int) -> None:
     """Update the personal bests from fresh fitness values."""
     for i in range(start, stop):
-        merit = merit_of(swarm.fitness[i], sign)
+        merit = merit_of(swarm.fitness[i], swarm.violation[i], sign)
         swarm.merit[i] = merit
         if merit < swarm.personal_merit[i]:
             swarm.personal_merit[i] = merit
@@ -174,9 +175,11 @@ def advance(
 
 
 @kernel
-def follow_leader(swarm: Particles, sign: float, leader: Floats, fitness: float) -> None:
+def follow_leader(
+    swarm: Particles, sign: float, leader: Floats, fitness: float, violation: float
+) -> None:
     """Offer the best point so far to every particle as its social best."""
-    merit = merit_of(fitness, sign)
+    merit = merit_of(fitness, violation, sign)
     shared = swarm.position.shape[0]
     for c in range(leader.shape[0]):
         swarm.social[shared, c] = leader[c]

@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from raypso.kernels.jit import Floats
 
 
 class Evaluator(ABC):
     address = 0  # of machine code that the update kernel may call on raw positions, if any
+    outputs: Floats = np.empty((0, 0))  # a program's values for the constraints, from the last call
 
     @abstractmethod
     def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:

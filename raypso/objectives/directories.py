@@ -30,7 +30,7 @@ class Directories:
     def __init__(self, settings: Settings) -> None:
         self._root, self._sign = Path(str(settings.workdir)), settings.sign
         self._best: Path | None = None
-        self._best_standing = (math.inf, math.inf, math.inf)
+        self._best_standing: tuple[float, ...] = (math.inf,)
         self._lock = threading.Lock()
 
     def fresh(self, iteration: int, particle: int) -> Path:
@@ -40,12 +40,12 @@ class Directories:
     def keep_failed(self, directory: Path) -> Path:
         return _renamed(directory, "failed")
 
-    def keep_if_best(self, directory: Path, fitness: float) -> None:
-        standing = self._standing(directory, fitness)
+    def keep_if_best(self, directory: Path, fitness: float, violation: float) -> None:
+        standing = self._standing(directory, fitness, violation)
         spare: Path | None = directory
         with self._lock:
-            if standing < self._best_standing:
-                (directory / _FITNESS_FILE).write_text(f"{fitness!r}\n")
+            if not math.isnan(fitness) and standing < self._best_standing:
+                (directory / _FITNESS_FILE).write_text(f"{fitness!r} {violation!r}\n")
                 spare, self._best = self._best, _renamed(directory, "best")
                 self._best_standing = standing
         if spare:
@@ -55,15 +55,17 @@ class Directories:
         """Once no worker runs: remove all but the failures and the best, and return the best."""
         kept = sorted(
             (file.parent for file in self._root.glob(f"best-*/{_FITNESS_FILE}")),
-            key=lambda best: self._standing(best, float((best / _FITNESS_FILE).read_text())),
+            key=lambda best: self._standing(
+                best, *map(float, (best / _FITNESS_FILE).read_text().split())
+            ),
         )
         for spare in [*kept[1:], *self._root.glob("running-*")]:
             shutil.rmtree(spare, ignore_errors=True)
         return str(kept[0]) if kept else None
 
-    def _standing(self, directory: Path, fitness: float) -> tuple[float, float, float]:
+    def _standing(self, directory: Path, fitness: float, violation: float) -> tuple[float, ...]:
         _, iteration, particle, _ = directory.name.split("-", 3)
-        return self._sign * fitness, int(iteration), int(particle)
+        return violation, 0 if violation else self._sign * fitness, int(iteration), int(particle)
 
 
 def _renamed(directory: Path, state: str) -> Path:

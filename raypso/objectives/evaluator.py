@@ -7,6 +7,7 @@ from raypso.events import Link
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator
 from raypso.objectives.compiled import Compiled
+from raypso.objectives.constraints import Constraints
 from raypso.objectives.journal import Journal
 from raypso.objectives.loading import Objective
 from raypso.objectives.pointwise import Pointwise
@@ -15,12 +16,20 @@ from raypso.objectives.space import Space
 
 
 def make_evaluator(
-    objective: Objective, settings: Settings, space: Space, team: Team, link: Link, journal: Journal
+    objective: Objective,
+    settings: Settings,
+    space: Space,
+    constraints: Constraints,
+    team: Team,
+    link: Link,
+    journal: Journal,
 ) -> Evaluator:
     if settings.command:
         from raypso.objectives.program import Program
 
-        return Pointwise(Program(settings, space, team.threads), settings, team, link, journal)
+        return Pointwise(
+            Program(settings, space, team.threads, constraints), settings, team, link, journal
+        )
     if objective.function is None:
         return Compiled(objective, settings, space, team)
     guarded = settings.timeout or settings.retries or settings.on_failure != "abort"

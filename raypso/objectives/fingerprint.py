@@ -18,6 +18,7 @@ from raypso.config.settings import Settings
 from raypso.objectives.loading import Objective, is_users_own
 
 Fingerprint = dict[str, str]
+NO_CONSTRAINTS = hashlib.sha256().hexdigest()
 
 
 def describe(objective: Objective, settings: Settings) -> str:
@@ -30,13 +31,14 @@ def describe(objective: Objective, settings: Settings) -> str:
 
 def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
     """Digests of as many aspects as can be seen from here."""
+    digests = {"constraints": _digest(_parts(objective.constraints, set(), mutable=True))}
     if settings.command:
-        return {"program": _digest(_program_parts(settings))}
+        return digests | {"program": _digest(_program_parts(settings))}
     if objective.function is None:
-        return {"built-in": str(settings.function)}
+        return digests | {"built-in": str(settings.function)}
     # Bytecode differs between Pythons; a file's syntax tree, which skips comments, does not.
     version = f"code {sys.version_info.major}.{sys.version_info.minor}"
-    digests = {version: _digest(_parts(objective.function, set()))}
+    digests[version] = _digest(_parts(objective.function, set()))
     digests["args"] = _digest(_parts(objective.args, set(), mutable=True))
     module = sys.modules.get(getattr(objective.function, "__module__", ""))
     if settings.function and module and is_users_own(module):
@@ -46,7 +48,7 @@ def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
 
 def same_objective(before: Fingerprint, now: Fingerprint) -> bool:
     common = before.keys() & now.keys()
-    return bool(common - {"args"}) and all(before[key] == now[key] for key in common)
+    return bool(common - {"args", "constraints"}) and all(before[key] == now[key] for key in common)
 
 
 def _digest(parts: Iterator[bytes]) -> str:

@@ -15,10 +15,10 @@ class Journal:
         self.earlier = {(entry.iteration, entry.particle): entry for entry in earlier}
         self._typical_seconds = 0.0
 
-    def recall(self, iteration: int, particle: int, position: Floats) -> float | None:
+    def recall(self, iteration: int, particle: int, position: Floats) -> Evaluated | None:
         entry = self.earlier.pop((iteration, particle), None)
         # A noisy objective can lead a resumed swarm to other points.
-        return entry.fitness if entry and np.array_equal(entry.position, position) else None
+        return entry if entry and np.array_equal(entry.position, position) else None
 
     def wants(self, seconds: float) -> bool:
         """Whether to keep a call that took this long. A slow objective's quick calls count too."""

@@ -17,18 +17,31 @@ from typing import Any, NamedTuple
 
 from raypso.config import values
 from raypso.config.choices import FUNCTIONS
+from raypso.config.constraints import limits
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError
 
 
+class Limited(NamedTuple):
+    """A constraint on a callable: low <= function(x, *args) <= high."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    low: Any
+    high: Any
+
+
 class Objective(NamedTuple):
-    """The user's callable and its extra arguments. No callable: a built-in or a program."""
+    """The user's callables. No `function`: a built-in or a program."""
 
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
+    constraints: tuple[Limited, ...] = ()
 
 
 def resolve(objective: Objective, settings: Settings) -> Objective:
+    """Load the functions that the settings name."""
+    objective = with_constraints(objective, settings)
     if objective.function is not None:
         return objective
     if settings.command or settings.function in FUNCTIONS:
@@ -38,6 +51,12 @@ def resolve(objective: Objective, settings: Settings) -> Objective:
     if not settings.function:
         raise InputError("fun: missing: give a function, a built-in's name or a command")
     return objective._replace(function=_load(settings.function))
+
+
+def with_constraints(objective: Objective, settings: Settings) -> Objective:
+    named = [entry for entry in settings.constraints if "function" in entry]
+    loaded = (Limited(_load(entry["function"]), (), *limits(entry)) for entry in named)
+    return objective._replace(constraints=(*objective.constraints, *loaded))
 
 
 def _load(reference: str) -> Callable[..., Any]:

@@ -3,7 +3,9 @@
 import math
 import reprlib
 import time
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from raypso.config.settings import Settings
 from raypso.errors import Interrupted, ObjectiveError
@@ -23,9 +25,13 @@ class PointFunction(Protocol):
     space: Space
     concurrent: bool
     always_slow: bool
+    extra_outputs: int
 
-    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> float:
-        """Raises ObjectiveError if the evaluation fails."""
+    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> Any:
+        """The fitness, or a list of it and the extra outputs.
+
+        Raises ObjectiveError if the evaluation fails.
+        """
 
     def failed_in(self, thread: int) -> str | None:
         """The directory kept from this thread's last failure."""
@@ -44,30 +50,35 @@ class Pointwise(Evaluator):
     def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
         function, journal, clock = self._function, self._journal, time.perf_counter
         values = function.space.decode(positions)
+        table = np.empty((len(positions), 1 + function.extra_outputs))
+        results = table if function.extra_outputs else table[:, 0]
 
         def evaluate(thread: int, start: int, stop: int) -> None:
             for i in range(start, stop):
                 if journal.earlier:
                     known = journal.recall(iteration, first + i, positions[i])
                     if known is not None:
-                        fitness[i] = known
+                        table[i] = known.fitness, *known.outputs
                         continue
                 began = clock()
                 try:
-                    fitness[i] = function(values[i], thread, iteration, first + i)
+                    results[i] = function(values[i], thread, iteration, first + i)
                 except ObjectiveError as error:
-                    fitness[i] = self._retry(error, positions[i], thread, iteration, first + i)
+                    results[i] = self._retry(error, positions[i], thread, iteration, first + i)
                 if journal.wants(clock() - began) or function.always_slow:
-                    journal.keep([Evaluated(iteration, first + i, positions[i].copy(), fitness[i])])
+                    value, *outputs = table[i].tolist()
+                    point = iteration, first + i, positions[i].copy()
+                    journal.keep([Evaluated(*point, value, tuple(outputs))])
 
         if function.concurrent:
             self._team.run_singly(evaluate, len(values), on_error=self.close)
         else:
             evaluate(0, 0, len(values))
+        fitness[:], self.outputs = table[:, 0], table[:, 1:]
 
     def _retry(
         self, error: ObjectiveError, position: Floats, thread: int, iteration: int, particle: int
-    ) -> float:
+    ) -> Any:
         space, attempts = self._function.space, self._settings.retries + 1
         go_on = self._settings.on_failure == "worst"
         for attempt in range(1, attempts + 1):

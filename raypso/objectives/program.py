@@ -7,10 +7,13 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raypso.config import values as parsers
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError, RunError
 from raypso.kernels.jit import Floats
+from raypso.objectives.constraints import Constraints, violation_of
 from raypso.objectives.directories import Directories
 from raypso.objectives.loading import Objective
 from raypso.objectives.sandbox import Sandbox, ended_by
@@ -104,29 +107,34 @@ class Program:
     concurrent = True
     always_slow = True
 
-    def __init__(self, settings: Settings, space: Space, threads: int) -> None:
+    def __init__(
+        self, settings: Settings, space: Space, threads: int, constraints: Constraints
+    ) -> None:
         self.space, self._settings = space, settings
         self._templates = {
             target: _read_template(source) for target, source in (settings.templates or {}).items()
         }
-        self._directories = Directories(settings)
+        self._patterns = [entry["pattern"] for entry in settings.constraints if "pattern" in entry]
+        self.extra_outputs = len(self._patterns)
+        self._directories, self._constraints = Directories(settings), constraints
         self._sandboxes = [Sandbox(Objective(_execute), settings.timeout) for _ in range(threads)]
         self._failed: dict[int, Path] = {}
 
-    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> float:
+    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> Any:
         named = self.space.by_name(values)
         try:
             directory = self._directories.fresh(iteration, particle)
             self._lay_out(directory, named)
             try:
-                fitness = self._run(directory, named, self._sandboxes[thread])
+                fitness, *outputs = self._run(directory, named, self._sandboxes[thread])
             except ObjectiveError as error:
                 self._failed[thread] = self._directories.keep_failed(directory)
                 raise type(error)(error.reason, self._last_words(self._failed[thread])) from None
-            self._directories.keep_if_best(directory, fitness)
+            violation = violation_of(self._constraints.of_values(values[None], np.array([outputs])))
+            self._directories.keep_if_best(directory, fitness, violation.item())
         except OSError as error:
             raise RunError(f"cannot work in {self._settings.workdir}: {error}") from None
-        return fitness
+        return [fitness, *outputs] if outputs else fitness
 
     def _lay_out(self, directory: Path, named: dict[str, Any]) -> None:
         for source in map(Path, self._settings.files):
@@ -136,7 +144,7 @@ class Program:
             (directory / target).parent.mkdir(parents=True, exist_ok=True)
             (directory / target).write_bytes(fill(template, named).encode(errors="surrogateescape"))
 
-    def _run(self, directory: Path, named: dict[str, Any], sandbox: Sandbox) -> float:
+    def _run(self, directory: Path, named: dict[str, Any], sandbox: Sandbox) -> list[float]:
         command = [fill(word, named) for word in self._settings.command or ()]
         status = sandbox((command, str(directory)))
         if isinstance(status, str):
@@ -147,9 +155,10 @@ class Program:
         if not (directory / output).is_file():
             raise ObjectiveError(f"the program wrote no {output}")
         try:
-            return parse_fitness(_tail(directory / output, _OUTPUT_BYTES), self._settings.pattern)
+            text = _tail(directory / output, _OUTPUT_BYTES)
+            return [parse_fitness(text, p) for p in (self._settings.pattern, *self._patterns)]
         except ValueError as error:
-            raise ObjectiveError(f"there is no fitness in {output}: {error}") from None
+            raise ObjectiveError(f"a number is missing from {output}: {error}") from None
 
     @staticmethod
     def _last_words(directory: Path) -> str:

@@ -41,6 +41,7 @@ class PythonFunction:
 
     concurrent = False  # the user's code need not be thread-safe
     always_slow = False
+    extra_outputs = 0
 
     def __init__(self, objective: Objective, settings: Settings, space: Space) -> None:
         self.space, self._named = space, bool(settings.parameters)
@@ -76,7 +77,7 @@ class Vectorized(Evaluator):
         rows: Any = slice(None)
         if self._journal.earlier:
             known = [self._journal.recall(iteration, first + i, x) for i, x in enumerate(positions)]
-            fitness[:] = known
+            fitness[:] = [entry.fitness if entry else np.nan for entry in known]
             rows = [i for i, value in enumerate(known) if value is None]
         values = self._space.decode(positions[rows])
         if not len(values):

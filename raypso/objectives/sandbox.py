@@ -34,12 +34,12 @@ class KilledError(ObjectiveError):
     """Someone else sent the evaluation a signal to stop."""
 
 
-def call(objective: Objective, argument: Any) -> Any:
+def call(objective: Objective, argument: Any, who: str = "the objective") -> Any:
     function: Any = objective.function
     try:
         return function(argument, *objective.args)
     except (Exception, SystemExit) as error:
-        raise ObjectiveError.from_exception(error) from None
+        raise ObjectiveError.from_exception(error, who) from None
 
 
 def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from raypso.config.settings import Settings
+from raypso.errors import InputError
 from raypso.kernels.jit import Floats
 
 # Where there are no bounds, a particle that gets this far has diverged. Cubes still fit float64.
@@ -15,7 +16,7 @@ DIVERGED_AT = 1e100
 class Space:
     def __init__(self, settings: Settings) -> None:
         width = settings.dimensions
-        self._parameters = settings.parameters
+        self._parameters, self._x0 = settings.parameters, settings.x0 or ()
         self.bounded = bool(settings.bounds or settings.parameters)
         if settings.parameters:
             described = settings.parameters.values()
@@ -47,6 +48,30 @@ class Space:
         if settings.init_velocity:
             speed = _columns(settings.init_velocity, width)
         self.start_ranges = np.concatenate([start, speed])
+        self.box = np.array([self.low, self.high]) if self.bounded else start  # the problem's scale
+        # The mean width of one step of an integer coordinate, and 0 for a real one.
+        self.grain = self._integer * (self.high - self.low) / (self._highest - self._lowest + 1)
+
+    def start_points(self) -> Floats:
+        """The positions of `x0`."""
+        points = np.empty((len(self._x0), len(self.low)))
+        for row, point in zip(points, self._x0, strict=True):
+            if len(point) != len(row):
+                raise InputError(f"x0: has {len(point)} values for {len(row)} dimensions")
+            row[:] = (
+                [self._number(point, n) for n in self.names] if isinstance(point, dict) else point
+            )
+            for c in np.flatnonzero(~((self._lowest <= row) & (row <= self._highest))):
+                raise InputError(f"x0: {self.names[c]} = {row[c]:g} lies outside the bounds")
+            row[self._logarithmic] = [math.log(value) for value in row[self._logarithmic]]
+        return points
+
+    def _number(self, point: dict[str, Any], name: str) -> float:
+        choices = (self._parameters or {}).get(name, {}).get("choices")
+        try:
+            return choices.index(point[name]) if choices else float(point[name])
+        except (KeyError, ValueError, TypeError):
+            raise InputError(f"x0: has no valid value for {name}") from None
 
     @property
     def names(self) -> list[str]:

@@ -42,7 +42,17 @@ def read_checkpoint(database: Database, run_id: int) -> State | None:
 
 
 def write_journal(database: Database, run_id: int, entries: list[Evaluated]) -> None:
-    rows = ((run_id, e.iteration, e.particle, e.fitness, e.position.tobytes()) for e in entries)
+    rows = (
+        (
+            run_id,
+            e.iteration,
+            e.particle,
+            e.fitness,
+            e.position.tobytes(),
+            np.array(e.outputs).tobytes(),
+        )
+        for e in entries
+    )
     database.insert("journal", rows, replace=True)
 
 
@@ -53,6 +63,7 @@ def read_journal(database: Database, run_id: int) -> list[Evaluated]:
             row["particle"],
             np.frombuffer(row["position"]),
             math.nan if row["fitness"] is None else row["fitness"],  # SQLite stores NaN as NULL
+            tuple(np.frombuffer(row["outputs"]).tolist()),
         )
         for row in database.query("SELECT * FROM journal WHERE run_id = ? ORDER BY rowid", run_id)
     ]

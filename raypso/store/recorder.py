@@ -58,7 +58,8 @@ class Recorder:
                 self.run_id = run_id
                 self._update(
                     status="running", ended=None, success=None, message=None,
-                    objective=objective, seed=settings.seed, host=socket.gethostname(),
+                    objective=objective, label=settings.label, seed=settings.seed,
+                    host=socket.gethostname(),
                     backend=settings.backend, workers=settings.workers, threads=settings.threads,
                     settings=json.dumps(dataclasses.asdict(settings)),
                     versions=json.dumps(_versions()), fingerprint=json.dumps(fingerprint),
@@ -92,10 +93,10 @@ class Recorder:
         def change() -> None:
             rows = [(self.run_id, *summary) for summary in summaries.tolist()]
             self._database.insert("iterations", rows)
-            _, iteration, evaluations, best, *_, seconds = rows[-1]
+            _, iteration, evaluations, best, violation, *_, seconds = rows[-1]
             self._update(
                 iterations=iteration, evaluations=evaluations, loop_seconds=seconds,
-                best_fitness=best,
+                best_fitness=best, violation=violation,
                 best_position=json.dumps(self._space.decode(best_position).tolist()),
             )  # fmt: skip
 

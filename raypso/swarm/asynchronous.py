@@ -19,8 +19,11 @@ from raypso.kernels.jit import Floats
 from raypso.kernels.merit import WORST
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator
+from raypso.objectives.constraints import violation_of
+from raypso.objectives.loading import Objective
 from raypso.swarm.group import Group
 from raypso.swarm.job import Job
+from raypso.swarm.methods.classic import Classic
 from raypso.swarm.search import Search
 from raypso.swarm.worker import Worker
 
@@ -38,7 +41,8 @@ def evaluate_on_demand(evaluator: Evaluator, worker: Worker, link: Link) -> None
         step, particle, position = assignment
         began = time.perf_counter()
         evaluator(position[None], fitness, step, particle)
-        result = Evaluated(step, particle, position, fitness.item())
+        violation = violation_of(worker.constraints.excess(position[None], evaluator.outputs))
+        result = Evaluated(step, particle, position, fitness.item(), (violation.item(),))
         ready = Ready(result, time.perf_counter() - began)
 
 
@@ -48,7 +52,10 @@ class Coordinator:
     ) -> None:
         settings = job.settings
         self._job, self._emit, self._stop_requested = job, emit, stop_requested
-        self._search = search = Search(Worker(settings, Group(), Team(1)), job.checkpoint)
+        worker = Worker(settings, Group(), Team(1), Objective())
+        self._search = search = Search(worker, job.checkpoint)
+        assert isinstance(search.method, Classic)
+        self._method = search.method
         self._swarm = swarm = search.method.swarm
         search.compile(fused=False)
         count = settings.particles
@@ -63,7 +70,8 @@ class Coordinator:
         }
         if job.checkpoint:
             self._known = {name: job.checkpoint.rows[name].copy() for name in self._known}
-        self._recent = np.empty_like(swarm.position), np.empty(count), np.full(count, WORST)
+        self._recent = np.empty_like(swarm.position), *np.empty((2, count)), np.full(count, WORST)
+        search.report_on(*self._recent)
         self._received = self._flags = self._in_flight = 0
         self._busy = 0.0
         self._began: float | None = None
@@ -103,12 +111,12 @@ class Coordinator:
         return None
 
     def _absorb(self, result: Evaluated) -> None:
-        method, swarm, i = self._search.method, self._swarm, result.particle
-        swarm.fitness[i] = result.fitness
+        method, swarm, i = self._method, self._swarm, result.particle
+        swarm.fitness[i], swarm.violation[i] = result.fitness, *result.outputs
         update.remember(swarm, method.motion.sign, i, i + 1)
         positions, fitness, merits, steps = self._known.values()
-        latest = swarm.position[i], result.fitness, swarm.merit[i]
-        positions[i], fitness[i], merits[i] = latest
+        latest = swarm.position[i], result.fitness, swarm.violation[i], swarm.merit[i]
+        positions[i], fitness[i], _, merits[i] = latest
         for recent, value in zip(self._recent, latest, strict=True):
             recent[self._received] = value
         self._received += 1
@@ -116,7 +124,9 @@ class Coordinator:
         method.topology.inform_one(i, positions, merits)
         if update.move(swarm, method.motion, int(steps[i]), i, i + 1):
             self._flags |= method.wall_flag
-        if method.motion.sign * result.fitness <= method.motion.sign * self._search.rules.target:
+        method.worker.constraints.project(swarm.position[i : i + 1])
+        sign, target = method.motion.sign, self._search.rules.target
+        if sign * result.fitness <= sign * target and not swarm.violation[i]:
             self._flags |= t.ON_TARGET
         self._waiting.append(i)
         if self._received == len(steps):
@@ -127,7 +137,7 @@ class Coordinator:
     def _end_iteration(self) -> None:
         search, settings = self._search, self._job.settings
         self._flags |= search.flags
-        search.conclude(*self._recent, self._received, 0)
+        search.conclude(self._received, 0)
         self._received = 0
         self._emit(Progress(search.tally[None, : t.SUMMARY].copy(), search.best_position.copy()))
         if settings.records_swarm and search.iteration % settings.record_every == 0:

@@ -15,6 +15,7 @@ class Job:
     checkpoints: bool = False  # whether anyone would keep checkpoints and the journal
     checkpoint: State | None = None
     journal: list[Evaluated] = field(default_factory=list)
+    constrained: bool = False
     time_used: float = 0.0  # of the time limit, by attempts that were lost
 
     def for_rank(self, rank: int, workers: int) -> "Job":

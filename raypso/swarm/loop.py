@@ -36,12 +36,14 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
     settings = job.settings
     with contextlib.ExitStack() as stack:
         team = stack.enter_context(contextlib.closing(Team(settings.threads or 1)))
-        worker = Worker(settings, group, team)
+        worker = Worker(settings, group, team, objective)
         # An asynchronous run's results are journalled by its coordinator.
         journal = Journal(
             link if job.checkpoints and not settings.asynchronous else None, job.journal
         )
-        evaluator = make_evaluator(objective, settings, worker.space, team, link, journal)
+        evaluator = make_evaluator(
+            objective, settings, worker.space, worker.constraints, team, link, journal
+        )
         stack.callback(evaluator.close)
         log(logging.DEBUG, f"process {os.getpid()} on {socket.gethostname()}")
         if settings.asynchronous:
@@ -51,7 +53,7 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
         with on_first_compile(lambda: log(logging.DEBUG if group.rank else logging.INFO, notice)):
             search = Search(worker, job.checkpoint)
             search.compile(fused=bool(evaluator.address))
-        first, count = search.method.first, len(search.method.swarm.fitness)
+        first, count = search.method.first, search.method.count
         log(logging.DEBUG, f"owns particles {first} to {first + count - 1}")
         _Loop(job, search, link, log).run(evaluator)
 

@@ -3,19 +3,23 @@
 import time
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from raypso.config.settings import Settings
 from raypso.events import PHASES
 from raypso.kernels.team import Team
+from raypso.objectives.constraints import Constraints
+from raypso.objectives.loading import Objective
 from raypso.objectives.space import Space
 from raypso.swarm.group import Group
 
 
 class Worker:
-    def __init__(self, settings: Settings, group: Group, team: Team) -> None:
+    def __init__(self, settings: Settings, group: Group, team: Team, objective: Objective) -> None:
         self.settings, self.group, self.team = settings, group, team
         self.space = Space(settings)
+        self.constraints = Constraints(objective, settings, self.space)
         self.restart_clock()
 
     def restart_clock(self) -> None:
@@ -36,3 +40,12 @@ class Worker:
             own = table[edges[self.group.rank] : edges[self.group.rank + 1]]
             self.timings["bytes_received"] += table.nbytes - own.nbytes
             self.lap("exchange")
+
+    def gathered(self, own: NDArray[Any], edges: list[int], table: Any = None) -> NDArray[Any]:
+        """Every worker's rows, in `table` if one is given. For a lone worker, `own` itself."""
+        if self.group.size == 1:
+            return own
+        table = np.empty((edges[-1], *own.shape[1:]), own.dtype) if table is None else table
+        table[edges[self.group.rank] : edges[self.group.rank + 1]] = own
+        self.allgather(table, edges)
+        return table

@@ -1,30 +1,41 @@
 """Who informs whom: a file per topology, listed in config/choices.py."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 from raypso.config import choices
 from raypso.kernels.jit import Floats, Integers
 from raypso.kernels.update import Particles
+from raypso.swarm.group import split
 from raypso.swarm.worker import Worker
 
 
-class Topology(Protocol):
-    def __init__(self, worker: Worker, swarm: Particles) -> None: ...
+class Topology(ABC):
+    def __init__(self, worker: Worker, swarm: Particles) -> None:
+        self.worker, self.swarm = worker, swarm
+        self.edges = split(worker.settings.particles, worker.group.size)
+        self.own = slice(*self.edges[worker.group.rank : worker.group.rank + 2])
 
-    def compile(self) -> None:
+    def compile(self) -> None:  # noqa: B027
         """Load the kernels, leaving the particles as they are."""
 
-    def inform(self, best_position: Floats, best_fitness: float) -> None:
+    @abstractmethod
+    def inform(self, tally: Floats, best_position: Floats) -> None:
         """Exchange what is needed, and update the social best of this worker's particles."""
+
+    # config/choices.py says which topologies can do these two.
 
     def inform_one(self, particle: int, positions: Floats, merits: Integers) -> None:
         """Asynchronous mode: this particle's result has just joined the latest known ones."""
+        raise NotImplementedError
+
+    def personal_bests(self) -> tuple[Floats, Integers]:
+        """A table of personal bests, and for each own particle the rows of its other informants."""
+        raise NotImplementedError
 
 
 def make_topology(worker: Worker, swarm: Particles) -> Topology:
     settings = worker.settings
     # When all are neighbours, no distance matters.
     everyone = settings.topology == "nearest" and settings.neighbors == settings.particles
-    return choices.load(choices.TOPOLOGIES, "global" if everyone else settings.topology)(
-        worker, swarm
-    )
+    kind = choices.load(choices.TOPOLOGIES, "global" if everyone else settings.topology)
+    return kind(worker, swarm)

@@ -1,21 +1,27 @@
 """The global topology. It exchanges nothing: each worker's best already travels in its report."""
 
+import numpy as np
+
 from raypso.kernels.jit import Floats, Integers, bind
-from raypso.kernels.update import Particles, follow_leader
-from raypso.swarm.worker import Worker
+from raypso.kernels.tally import BEST, VIOLATION
+from raypso.kernels.update import follow_leader
+from raypso.swarm.topologies import Topology
 
 
-class Everyone:
-    def __init__(self, worker: Worker, swarm: Particles) -> None:
-        self._swarm, self._sign = swarm, worker.settings.sign
-
+class Everyone(Topology):
     def compile(self) -> None:
-        self._follow = bind(follow_leader, (self._swarm, self._sign), self._swarm.social[-1], 0.0)
+        fixed = self.swarm, self.worker.settings.sign
+        self._follow = bind(follow_leader, fixed, self.swarm.social[-1], 0.0, 0.0)
 
-    def inform(self, best_position: Floats, best_fitness: float) -> None:
-        self._follow(best_position, best_fitness)
+    def inform(self, tally: Floats, best_position: Floats) -> None:
+        self._follow(best_position, tally.item(BEST), tally.item(VIOLATION))
 
     def inform_one(self, particle: int, positions: Floats, merits: Integers) -> None:
-        behind = merits[particle] < self._swarm.social_merit
-        self._swarm.social[self._swarm.social_row[behind]] = positions[particle]
-        self._swarm.social_merit[behind] = merits[particle]
+        behind = merits[particle] < self.swarm.social_merit
+        self.swarm.social[self.swarm.social_row[behind]] = positions[particle]
+        self.swarm.social_merit[behind] = merits[particle]
+
+    def personal_bests(self) -> tuple[Floats, Integers]:
+        total = self.edges[-1]
+        others = np.arange(total)[self.own, None] + np.arange(1, max(total, 2))
+        return self.worker.gathered(self.swarm.personal, self.edges), others % total

@@ -7,39 +7,28 @@ from raypso.kernels.merit import WORST
 from raypso.kernels.neighbours import choose_search
 from raypso.kernels.neighbours.exact import METRICS
 from raypso.kernels.team import Team
-from raypso.kernels.update import Particles, adopt
-from raypso.swarm.group import split
-from raypso.swarm.worker import Worker
+from raypso.kernels.update import adopt
+from raypso.swarm.topologies import Topology
 
 
-class Nearest:
-    def __init__(self, worker: Worker, swarm: Particles) -> None:
-        settings, group = worker.settings, worker.group
-        count, width, k = settings.particles, settings.dimensions, settings.neighbors
-        self._worker, self._swarm = worker, swarm
-        self._edges = split(count, group.size)
-        self._own = slice(*self._edges[group.rank : group.rank + 2])
-        self._positions, self._merits = swarm.position, swarm.merit
-        if group.size > 1:
-            self._positions, self._merits = np.empty((count, width)), np.empty(count, np.int64)
-        search_type = choose_search(count, width, k)
-        self._search = search_type(count, width, k, METRICS[settings.distance], worker.team)
-
+class Nearest(Topology):
     def compile(self) -> None:
+        settings = self.worker.settings
+        size = settings.particles, settings.dimensions, settings.neighbors
+        search_type = choose_search(*size)
+        self._search = search_type(*size, METRICS[settings.distance], self.worker.team)
+        self._everyone = np.empty(size[:2]) if self.worker.group.size > 1 else None
         positions, merits = np.arange(40.0)[:, None], np.arange(40)
-        type(self._search)(40, 1, 2, 0, Team(1))(positions, merits, 0, np.full(40, WORST))
-        adopt(self._swarm, merits[:0], positions, merits)
+        search_type(40, 1, 2, 0, Team(1))(positions, merits, 0, np.full(40, WORST))
+        adopt(self.swarm, merits[:0], positions, merits)
 
-    def inform(self, best_position: Floats, best_fitness: float) -> None:
-        swarm, positions, merits = self._swarm, self._positions, self._merits
-        if positions is not swarm.position:
-            positions[self._own], merits[self._own] = swarm.position, swarm.merit
-            self._worker.allgather(positions, self._edges)
-            self._worker.allgather(merits, self._edges)
-        chosen = self._search(positions, merits, self._own.start, swarm.social_merit)
-        adopt(swarm, chosen, positions, merits)
+    def inform(self, tally: Floats, best_position: Floats) -> None:
+        positions = self.worker.gathered(self.swarm.position, self.edges, self._everyone)
+        merits = self.worker.gathered(self.swarm.merit, self.edges)
+        chosen = self._search(positions, merits, self.own.start, self.swarm.social_merit)
+        adopt(self.swarm, chosen, positions, merits)
 
     def inform_one(self, particle: int, positions: Floats, merits: Integers) -> None:
         chosen, own = np.full(len(merits), -1), slice(particle, particle + 1)
-        chosen[own] = self._search(positions, merits, particle, self._swarm.social_merit[own])
-        adopt(self._swarm, chosen, positions, merits)
+        chosen[own] = self._search(positions, merits, particle, self.swarm.social_merit[own])
+        adopt(self.swarm, chosen, positions, merits)

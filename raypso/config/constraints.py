@@ -1,0 +1,51 @@
+"""Constraints as settings: low <= a value <= high."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from raypso.config import values
+
+# Its source (one of _SOURCES), and "low" and "high", of which one may be None.
+Constraint = dict[str, Any]
+
+_SOURCES: dict[str, values.Parser] = {
+    "function": values.function_reference,
+    "coefficients": values.list_of(values.number),
+    "pattern": values.pattern,
+}
+
+
+def parse_constraints(value: Any) -> tuple[Constraint, ...]:
+    parsed = []
+    for number, entry in enumerate(
+        [value] if isinstance(value, Mapping) else values.items(value), 1
+    ):
+        try:
+            parsed.append(_parse_one(entry))
+        except ValueError as error:
+            raise ValueError(f"number {number}: {error}") from None
+    return tuple(parsed)
+
+
+def _parse_one(entry: Any) -> Constraint:
+    if not isinstance(entry, Mapping):
+        raise ValueError(f"must be a table or one of SciPy's constraints, not {entry!r}")
+    for key in entry.keys() - {*_SOURCES, "low", "high"}:
+        raise ValueError(f"unknown key {key}{values.suggestion(key, [*_SOURCES, 'low', 'high'])}")
+    if len(sources := entry.keys() & _SOURCES.keys()) != 1:
+        raise ValueError(f"needs exactly one of {', '.join(_SOURCES)}")
+    low, high = (
+        None if entry.get(key) in (None, open_end) else values.number(entry[key])
+        for key, open_end in (("low", -math.inf), ("high", math.inf))
+    )
+    if low is None and high is None:
+        raise ValueError("needs low or high, or both")
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"is reversed: low {low:g} is above high {high:g}")
+    return {key: _SOURCES[key](entry[key]) for key in sources} | {"low": low, "high": high}
+
+
+def limits(constraint: Constraint) -> tuple[float, float]:
+    low, high = constraint["low"], constraint["high"]
+    return -math.inf if low is None else low, math.inf if high is None else high

@@ -1,0 +1,86 @@
+"""What the phases of `auto` share. They work in the unit cube, and always minimise."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from raypso.kernels.jit import Floats, Integers
+
+Random = np.random.Generator
+
+# Above this many dimensions, swarms learn a scale for each coordinate but no rotation.
+MOST_ROTATED = 100
+
+
+class Box(NamedTuple):
+    batch: int  # every request is a multiple of this many points
+    grain: Floats  # the width of one step of each integer coordinate, and 0 for a real one
+    low: Floats  # the walls: 0 and 1, unless the problem has no bounds
+    high: Floats
+
+    @property
+    def width(self) -> int:
+        return len(self.grain)
+
+    def whole_batches(self, count: float) -> int:
+        return self.batch * max(1, int(np.ceil(count / self.batch)))
+
+
+class Scores(NamedTuple):
+    merit: Integers
+    cost: Floats  # the fitness to minimise; inf in place of NaN
+    excess: Floats  # a column for each side of each constraint: above 0 where it is broken
+
+
+class Point(NamedTuple):
+    position: Floats
+    merit: int
+    cost: float
+    excess: Floats
+
+
+def best_of(points: Floats, scores: Scores) -> Point:
+    i = scores.merit.argmin()
+    return Point(
+        points[i].copy(), int(scores.merit[i]), float(scores.cost[i]), scores.excess[i].copy()
+    )
+
+
+def is_hopeless(recent_gain: float, cost: float, record: Point) -> bool:
+    """Whether a search has all but settled above the best that is already known."""
+    return not (record.excess > 0).any() and recent_gain < 3e-3 * (cost - record.cost)
+
+
+class Phase:
+    """Every attribute but `box` is a number or an array, so that a checkpoint can hold it."""
+
+    box: Box
+
+    def ask(self, random: Random) -> Floats:
+        raise NotImplementedError
+
+    def tell(self, points: Floats, scores: Scores, record: Point) -> bool:
+        """`record` is the best point of the whole run. Returns whether this phase is over."""
+        raise NotImplementedError
+
+    def save(self) -> dict[str, Any]:
+        return {name: as_stored(value) for name, value in vars(self).items() if name != "box"}
+
+    @classmethod
+    def restored(cls, box: Box, saved: dict[str, Any]) -> Self:
+        phase = cls.__new__(cls)
+        vars(phase).update({name: as_used(value) for name, value in saved.items()}, box=box)
+        return phase
+
+
+def as_stored(value: Any) -> Any:
+    array = np.array(value)
+    return array.astype(np.float64 if array.dtype.kind == "f" else np.int64)
+
+
+def as_used(stored: Any) -> Any:
+    return stored.copy() if stored.ndim else stored.item()
+
+
+def under(prefix: str, saved: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix(prefix): v for name, v in saved.items() if name.startswith(prefix)}

@@ -1,0 +1,12 @@
+"""Kennedy, 2003: a Gaussian about the midpoint of the two bests, with their distance as spread."""
+
+import numpy as np
+
+from raypso.kernels.jit import Floats
+from raypso.swarm.methods.flying import Flying
+
+
+class BareBones(Flying):
+    def steer(self, iteration: int) -> Floats:
+        y, z = self.swarm.personal, self.social
+        return (y + z) / 2 + np.abs(y - z) * self.draws(iteration, 0, True) - self.swarm.position
