@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: demo test test-systems soak lint bench
+.PHONY: demo test test-systems soak lint bench bench-quality
 
 demo: $(VENV)/has-base
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
@@ -24,6 +24,9 @@ lint: $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.asynchronous
+
+bench-quality: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.quality
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

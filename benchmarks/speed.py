@@ -26,7 +26,7 @@ from benchmarks.measure import (
     row,
     stopwatch,
     within,
-)  # fmt: skip
+)
 from benchmarks.stages import STAGES, Run
 
 ROOT = Path(__file__).absolute().parent.parent

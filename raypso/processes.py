@@ -26,7 +26,7 @@ def reap() -> dict[int, int]:
 def kill_descendants() -> dict[int, int]:
     import psutil
 
-    ended = {}
+    ended: dict[int, int] = {}
     while descendants := psutil.Process().children(recursive=True):
         for process in descendants:
             with contextlib.suppress(psutil.Error):

@@ -24,7 +24,7 @@ from support import (
     sql,
     started,
     wait_until,
-)  # fmt: skip
+)
 
 import raypso
 

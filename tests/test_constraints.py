@@ -25,15 +25,23 @@ PLANE = [(-5, 5)] * 2
         (NonlinearConstraint(lambda x: [x[0] * x[1], x[0]], [1, 0], [1, np.inf]), {}),
         ({"type": "eq", "fun": lambda x, c: x.sum() - c, "args": (2,)}, {}),
         ([{"type": "ineq", "fun": lambda x: x.sum() - 2}], {}),
-        ({"type": "ineq", "fun": lambda x: x.sum() - 2}, {"method": "spso2011"}),
     ],
 )
 def test_the_sphere_on_a_line(constraint, settings):
     result = raypso.minimize(
-        "sphere", PLANE, constraints=constraint, max_evals=20_000, seed=1, **settings
+        "sphere", PLANE, constraints=constraint, max_evals=8000, seed=1, **settings
     )
     assert result.success and result.violation == 0
     assert result.x == pytest.approx([1, 1], abs=1e-3) and result.x.sum() >= 2 - 1e-6
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_keeps_to_an_inequality(method):
+    constraint = {"type": "ineq", "fun": lambda x: x.sum() - 2}
+    result = raypso.minimize(
+        "sphere", PLANE, constraints=constraint, method=method, max_evals=16_000, seed=1
+    )
+    assert result.x.sum() >= 2 and result.fun == pytest.approx(2, rel=1e-2)
 
 
 @pytest.mark.parametrize("method", ["auto", "classic"])

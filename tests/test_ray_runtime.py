@@ -21,7 +21,7 @@ from support import (
     recorded_iteration,
     started,
     wait_until,
-)  # fmt: skip
+)
 
 import raypso
 from raypso.backends.ray import runtime

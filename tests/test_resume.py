@@ -20,7 +20,7 @@ from support import (
     sql,
     started,
     wait_until,
-)  # fmt: skip
+)
 
 import raypso
 
@@ -172,8 +172,9 @@ def test_bad_requests(refused):
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("tests/databases/*.db")), ids=lambda f: f.name)
 def test_each_format_version_still_resumes(file):
-    """Run 1 of each file is SMALL on sphere with 3 neighbors, stopped after 6 iterations."""
+    """Run 1 of each is SMALL on sphere with 3 neighbors, and run 2 with auto; 6 iterations."""
     shutil.copy(file, "old.db")
     whole = raypso.minimize("sphere", neighbors=3, iterations=20, db="new.db", **SMALL)
     assert answer(raypso.resume("old.db", run=1, iterations=20)) == answer(whole)
     assert record_of("old.db") == record_of("new.db")
+    assert raypso.resume("old.db", run=2, iterations=20).fun < 1e-9

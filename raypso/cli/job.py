@@ -12,7 +12,7 @@ _PLACEMENT = ("backend", "workers", "threads", "container", "image")
 @click.command()
 @click.argument("config", required=False)
 @click.option("--folder", required=True, metavar="DIR",
-              help="On a shared file system. A later job with the same one resumes the run.")  # fmt: skip
+              help="Shared by all nodes. A later job with it resumes the run.")  # fmt: skip
 @click.option("--stop-after", type=float, metavar="SECONDS", help="Checkpoint and stop by then.")
 @job_flags(_PLACEMENT)
 def job(config: str | None, folder: str, stop_after: float | None, **flags: Any) -> None:

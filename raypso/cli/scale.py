@@ -10,7 +10,7 @@ from raypso.cli.options import (
     quiet_flag,
     setting_flags,
     settings_from,
-)  # fmt: skip
+)
 from raypso.cli.reporting import to_json
 from raypso.config.choices import BACKENDS
 from raypso.config.settings import FIELDS

@@ -66,13 +66,13 @@ class Constraints:
                 patterns += 1
         self._planes = planes if space.is_plain else []
         self._inverse = np.linalg.pinv([row for row, _ in planes]).T if planes else None
-        low, high = (
+        lows, highs = (
             np.hstack([[], *(getattr(s, end) for s in self._sources)]) for end in ("low", "high")
         )
-        if not (low <= high).all():
+        if not (lows <= highs).all():
             raise InputError("constraints: a lower limit is above its upper limit")
-        slack = settings.constraint_tolerance * (low == high)
-        self._limits = np.concatenate([slack - low, high + slack])
+        slack = settings.constraint_tolerance * (lows == highs)
+        self._limits = np.concatenate([slack - lows, highs + slack])
         self._binding = np.isfinite(self._limits)
         self.count = int(self._binding.sum())
 

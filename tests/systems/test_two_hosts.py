@@ -22,7 +22,7 @@ from support import (
     require,
     started,
     wait_until,
-)  # fmt: skip
+)
 
 import raypso
 from raypso.backends.ray import runtime

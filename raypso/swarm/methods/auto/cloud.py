@@ -17,7 +17,7 @@ from raypso.swarm.methods.auto.phase import (
     Random,
     Scores,
     is_hopeless,
-)  # fmt: skip
+)
 
 
 class Cloud(Phase):
@@ -25,9 +25,9 @@ class Cloud(Phase):
         n = box.width
         self.box, self.centre, self.step, self.age = box, centre.copy(), step, 0
         self.rotated = n <= MOST_ROTATED
-        self.covariance = np.eye(n) if self.rotated else np.ones(n)
+        self.covariance: Floats = np.eye(n) if self.rotated else np.ones(n)
         self.root = self.covariance.copy()  # the covariance's symmetric square root
-        self.step_path, self.shape_path = np.zeros(n), np.zeros(n)
+        self.step_path, self.shape_path = np.zeros((2, n))
         self.draws = self.steps = np.zeros((size, n))
         self.recent = np.full(10 + 30 * n // size, np.inf)
         self.typical, self.typical_at = math.inf, 0
@@ -87,7 +87,8 @@ class Cloud(Phase):
         weights = np.where(self.weights < 0, n / (draws**2).sum(axis=1), 1) * self.weights
         kept = 1 - self.one_rate - self.many_rate * self.weights.sum()
         if self.rotated:
-            one, many = np.outer(self.shape_path, self.shape_path), (steps.T * weights) @ steps
+            one: Floats = np.outer(self.shape_path, self.shape_path)
+            many = (steps.T * weights) @ steps
         else:
             one, many = self.shape_path**2, weights @ steps**2
         self.covariance = kept * self.covariance + self.one_rate * one + self.many_rate * many
@@ -96,7 +97,9 @@ class Cloud(Phase):
     def _is_degenerate(self) -> bool:
         if self.age % (1 + self.box.width // 8):
             return False
-        variances, axes = np.linalg.eigh(self.covariance) if self.rotated else (self.covariance, 1)
+        variances, axes = (
+            np.linalg.eigh(self.covariance) if self.rotated else (self.covariance, self.root)
+        )
         if not variances.min() > 1e-15 * variances.max():
             return True
         deviations = np.sqrt(variances)

@@ -16,7 +16,7 @@ from raypso.swarm.methods.auto.phase import (
     Random,
     Scores,
     is_hopeless,
-)  # fmt: skip
+)
 
 _INERTIA, _PULL = 0.5, 1.6
 _MEMORY = 0.8

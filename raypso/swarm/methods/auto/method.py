@@ -49,7 +49,7 @@ class Auto(Method):
         self._results = np.zeros((self._size, 2 + worker.constraints.count))
         position = self._points[self._own]
         self.swarm = Batch(
-            position, position.copy(), *np.zeros((2, count)), np.zeros(count, np.int64)
+            position, position.copy(), np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
         )
 
         self._origin, span = space.box[0], space.box[1] - space.box[0]
@@ -58,7 +58,8 @@ class Auto(Method):
         self._span = np.where(span > 0, span, 1.0)[self._moving]
         grain = space.grain[self._moving] / self._span
         self._box = Box(self._size, grain, self._unit(space.low), self._unit(space.high))
-        start = self._random(0).uniform(*space.start_ranges[:2], self._points.shape)
+        low, high = space.start_ranges[:2]
+        start = self._random(0).uniform(low, high, self._points.shape)
         given = space.start_points()
         start[: len(given)] = given
         self._start, self._request = start, self._unit(start)

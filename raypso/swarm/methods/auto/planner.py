@@ -18,7 +18,7 @@ from raypso.swarm.methods.auto.phase import (
     as_used,
     best_of,
     under,
-)  # fmt: skip
+)
 from raypso.swarm.methods.auto.polish import Polish
 from raypso.swarm.methods.auto.sweep import Sweep
 

@@ -78,7 +78,7 @@ class Polish(Phase):
         if not curvature > 1e-10 * np.sqrt((step @ step) * (change @ change)):
             return
         if not self.scale or not self.inverse.size:
-            self.scale = (step @ step) / curvature
+            self.scale = float((step @ step) / curvature)
         if self.inverse.size:
             change = change * self.scale
             pulled, curvature = self.inverse @ change, curvature * self.scale
