@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: demo test test-systems soak lint bench bench-quality
+.PHONY: demo test test-floors test-systems docs soak lint bench bench-quality
 
 demo: $(VENV)/has-base
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
@@ -10,7 +10,15 @@ demo: $(VENV)/has-base
 test: $(VENV)/has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-test-systems: $(VENV)/has-test
+# The lowest version of each dependency that pyproject.toml allows.
+test-floors:
+	$(PYTHON) -m venv .venv-floors
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
+	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable . mpich pytest
+	.venv-floors/bin/pytest -k 'not gloo and not 16' \
+		$(patsubst %,tests/test_%.py,algorithm api cli collective constraints mpi neighbours ray store)
+
+test-systems: $(VENV)/has-test $(VENV)/has-systems
 	$(BIN)/pytest tests/systems
 
 soak: $(VENV)/has-test
@@ -20,6 +28,12 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/shellcheck .ci/run hpc/*
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/actionlint -shellcheck $(BIN)/shellcheck
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed

@@ -1,0 +1,4 @@
+site_name: raypso
+theme: readthedocs
+strict: true
+plugins: [search, mkdocstrings]
