@@ -85,7 +85,8 @@ class _Node:
         while not condition():
             if self._ray and self._ray.poll() is not None:
                 last_lines = self._log.read_text(errors="replace").strip().splitlines()[-6:]
-                raise RuntimeError("\n".join(["ray start ended:", *last_lines]))
+                ending = f"ray start ended with status {self._ray.returncode}"
+                raise RuntimeError("\n".join([ending, *last_lines]))
             if {FAILED, STOP, DONE} & set(os.listdir(self._shared)):
                 sys.exit(1)
             if time.monotonic() > deadline:
