@@ -1,17 +1,17 @@
 """The real Dockerfile, built by buildah and run by udocker as a user without root."""
 
 import os
+import shutil
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from support import ROOT, execute, flags, need_tool, require
+from support import ROOT, execute, flags, mpiexec, need_module, need_tool, require
 
 SWARM = {"dimensions": 4, "neighbors": 5, "iterations": 20, "seed": 1}
 RUN = ["run", "--function", "rastrigin", *flags(**SWARM), "--json"]
 NOBODY = 65534
-# The build reaches the same package archives as this machine does.
-SHARED = ("/etc/apt/apt.conf.d", "/etc/ssl/certs/ca-certificates.crt")
 
 
 def succeed(*command, **options):
@@ -21,6 +21,7 @@ def succeed(*command, **options):
 
 
 def build_image(folder):
+    """On a base that reaches the same package archives as this machine, and trusts what it does."""
     buildah = (
         "buildah",
         "--root",
@@ -33,28 +34,66 @@ def build_image(folder):
         *Path("/etc/apt").glob("sources.list"),
         *Path("/etc/apt/sources.list.d").glob("debian*"),
     ]
-    archive = b"\n".join(source.read_bytes() for source in sources).decode()
     base = "--variant=apt", "--include=ca-certificates", "bookworm", folder / "base.tar"
-    succeed("mmdebstrap", *base, "-", input=archive)
+    succeed("mmdebstrap", *base, "-", input="\n".join(source.read_text() for source in sources))
+    (folder / "pip.conf").write_text("[global]\ncert = /etc/host.crt\n")
     working = succeed(*buildah, "from", "scratch").strip()
-    succeed(*buildah, "add", working, folder / "base.tar", "/")
+    for source, target in (
+        (folder / "base.tar", "/"),
+        (folder / "pip.conf", "/etc/pip.conf"),
+        ("/etc/ssl/certs/ca-certificates.crt", "/etc/host.crt"),
+    ):
+        succeed(*buildah, "add", working, source, target)
     succeed(*buildah, "commit", "--rm", working, "base")
-    volumes = [f"--volume={path}:/run/host{path}:ro" for path in SHARED]
     options = "--isolation=chroot", "--pull-never", "--build-arg=BASE=base", "--tag=raypso"
-    variables = f"--env=PIP_CERT=/run/host{SHARED[1]}", "--unsetenv=PIP_CERT"
-    succeed(*buildah, "bud", *options, *volumes[1:], *variables, ROOT)
-    target = f"oci-archive:{folder}/raypso.tar:raypso:latest"
-    succeed(*buildah, "push", "--disable-compression", "raypso", target)
-    return buildah
+    succeed(*buildah, "bud", *options, ROOT)
+    archive = folder / "raypso.tar"
+    succeed(
+        *buildah, "push", "--disable-compression", "raypso", f"oci-archive:{archive}:raypso:latest"
+    )
+    archive.chmod(0o644)
+    return archive
 
 
 @pytest.fixture(scope="module")
-def site():
+def as_user():
+    """Runs a command as nobody, with the container set up and no network but loopback."""
     require(os.geteuid() == 0, "building without an engine needs root")
-    for tool in "buildah", "mmdebstrap", "runc", "udocker":
+    for tool in "buildah", "mmdebstrap", "runc":
         need_tool(tool)
+    need_module("udocker")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         folder.chmod(0o755)
-        buildah = build_image(folder)
-        yield folder, buildah
+        archive = os.environ.get("RAYPSO_TEST_IMAGE") or build_image(folder)
+        (home := folder / "home").mkdir()
+        os.chown(home, NOBODY, NOBODY)
+        # The tests' own Python may lie where that user cannot read.
+        shutil.copytree(Path(find_spec("udocker").origin).parent, folder / "lib/udocker")
+        main = f"import sys; sys.path.append('{folder}/lib'); import udocker.maincmd as m; m.main()"
+        (folder / "udocker").write_text(f"#!/usr/bin/python3\n{main}\n")
+        (folder / "udocker").chmod(0o755)
+        variables = {
+            "HOME": str(home),
+            "PATH": f"{folder}:{os.environ['PATH']}",
+            "UDOCKER_TARBALL": "",  # no download: Debian's runc is the engine
+            "UDOCKER_USE_RUNC_EXECUTABLE": shutil.which("runc"),
+        }
+        alone = "unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
+        user = "setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"
+
+        def run(*command):
+            return succeed(
+                *alone, *user, *command, env=variables | containers.MPI_VARIABLES, cwd=home
+            )
+
+        run("sh", shutil.copy(ROOT / "hpc/udocker-setup.sh", folder), archive, "raypso", "R1")
+        yield run, containers.python_command("udocker", "raypso", [str(home)])
+
+
+@pytest.mark.parametrize("backend", ["ray", "mpi"])
+def test_the_container_gives_the_bare_result(as_user, backend):
+    run, python = as_user
+    launcher = mpiexec(2) if backend == "mpi" else []
+    output = run(*launcher, *python, "-m", "raypso", *RUN, "--backend", backend, "--workers", 2)
+    assert answer(json.loads(output)) == answer(raypso.minimize("rastrigin", **SWARM))
