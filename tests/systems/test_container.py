@@ -1,5 +1,6 @@
 """The real Dockerfile, built by buildah and run by udocker as a user without root."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -7,7 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from support import ROOT, execute, flags, mpiexec, need_module, need_tool, require
+from support import ROOT, answer, execute, flags, mpiexec, need_module, need_tool, require
+
+import raypso
+from raypso.cluster import containers
 
 SWARM = {"dimensions": 4, "neighbors": 5, "iterations": 20, "seed": 1}
 RUN = ["run", "--function", "rastrigin", *flags(**SWARM), "--json"]
