@@ -15,4 +15,5 @@ else
 fi
 udocker create --name="$name" "$image"
 udocker setup --execmode="$mode" "$name"
-udocker --quiet run --nobanner "$name" --version
+# In mode R1, udocker's own status says nothing, so look at the output.
+udocker --quiet run --nobanner "$name" --version 2>&1 | grep "^raypso, version"

@@ -62,7 +62,9 @@ def qdel(*jobs):
 
 
 def pbsdsh(_, index, __, *command):
-    subprocess.run(command, cwd=os.environ["HOME"], env=bare(PATH="/bin:/usr/bin"))
+    done = subprocess.run(command, cwd=os.environ["HOME"], env=bare(PATH="/bin:/usr/bin"))
+    if done.returncode:
+        print(f"pbsdsh: task 0x00000000 exit status {done.returncode}", file=sys.stderr)
 
 
 if __name__ == "__main__":

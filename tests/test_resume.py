@@ -136,7 +136,10 @@ def test_a_callable_is_passed_again_and_compared():
     assert answer(raypso.resume("a.db", make(2), data, iterations=9)) == answer(whole)
 
 
-def test_ctrl_c_in_python_checkpoints_and_raises():
+def test_ctrl_c_in_python_checkpoints_and_raises(request):
+    # A test run that was started in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(KeyboardInterrupt):
         raypso.minimize(
             "sphere", iterations=50, db="a.db", **SMALL,

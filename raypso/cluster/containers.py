@@ -1,15 +1,44 @@
 """Run raypso's Python inside a container, as the user and with the job's folders in place."""
 
+import os
+import pwd
+import subprocess
 import sys
 from collections.abc import Iterable
 
 from raypso.errors import InputError
 
-# MPICH's launcher must offer a port, since its open descriptor does not pass into a container.
-MPI_VARIABLES = {"HYDRA_USE_PMI_PORT": "1"}
-
 # The image has its own Python, which the host's would mislead.
 _HOST_ONLY = "--unset=PYTHONPATH", "--unset=PYTHONHOME", "--unset=LD_LIBRARY_PATH"
+
+# Without a terminal, udocker's runc mode always exits with 1 and chokes on output beyond ASCII. It
+# also keeps one start-up file for each container, so ranks take turns until they are inside.
+_OUTSIDE = """
+RAYPSO_STATUS=$(mktemp /tmp/raypso-status.XXXXXX) || exit
+export RAYPSO_STATUS PYTHONIOENCODING=ascii:backslashreplace
+exec 9>>"${UDOCKER_DIR:-$HOME/.udocker}/raypso.lock"
+flock 9
+"$@" 9>&- &
+while [ ! -s "$RAYPSO_STATUS" ] && kill -0 $! 2>/dev/null; do sleep 0.1; done
+exec 9>&-
+wait
+status=$(cat "$RAYPSO_STATUS")
+rm "$RAYPSO_STATUS"
+exit "${status:-1}"
+"""
+# MPICH's launcher is on the rank's own host, whose name the container may not know.
+_INSIDE = """
+echo 1 >"$RAYPSO_STATUS"
+[ -z "$PMI_PORT" ] || export PMI_PORT="127.0.0.1:${PMI_PORT##*:}"
+python "$@"
+echo $? >"$RAYPSO_STATUS"
+"""
+
+
+def mpiexec_options() -> list[str]:
+    """Neither MPICH's open descriptor nor its shared memory reaches a rank in a container."""
+    version = subprocess.run(["mpiexec", "--version"], capture_output=True, text=True).stdout
+    return ["-pmi-port", "-genv", "MPIR_CVAR_NOLOCAL", "1"] if "HYDRA" in version else []
 
 
 def python_command(engine: str | None, image: str, folders: Iterable[str]) -> list[str]:
@@ -21,14 +50,17 @@ def python_command(engine: str | None, image: str, folders: Iterable[str]) -> li
         if ":" in folder or (engine == "apptainer" and "," in folder):
             raise InputError(f"--container: {engine} cannot mount {folder}, for its punctuation")
     if engine == "apptainer":
-        words = [
-            "exec",
-            *(f"--bind={folder}" for folder in folders),
-            f"--pwd={first}",
-            image,
-            "python",
-        ]
-    else:
-        words = ["--quiet", "run", "--nobanner", "--hostenv", "--hostauth", f"--workdir={first}"]
-        words += [*(f"--volume={folder}" for folder in folders), "--entrypoint=python", image]
-    return ["env", *_HOST_ONLY, engine, *words]
+        binds = [f"--bind={folder}" for folder in folders]
+        return ["env", *_HOST_ONLY, engine, "exec", *binds, f"--pwd={first}", image, "python"]
+    words = [
+        engine,
+        "--quiet",
+        "run",
+        "--nobanner",
+        "--hostenv",
+        "--hostauth",
+        f"--workdir={first}",
+    ]
+    words.append(f"--user={pwd.getpwuid(os.getuid()).pw_name}")
+    words += [*(f"--volume={folder}" for folder in folders), "--entrypoint=sh", image]
+    return ["env", *_HOST_ONLY, "sh", "-c", _OUTSIDE, "sh", *words, "-c", _INSIDE, "sh"]

@@ -8,6 +8,7 @@ import secrets
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -121,8 +122,8 @@ class Launcher:
         ranks = [host for host, count in self._workers.items() for _ in range(count)]
         (machines := self._scratch / "machines").write_text("\n".join(ranks) + "\n")
         variables = _MPI_VARIABLES | self._scheduler.mpi_variables(self._scratch)
-        variables |= containers.MPI_VARIABLES if self._request.container else {}
-        launcher = "mpiexec", "-n", str(len(ranks)), "-machinefile", str(machines)
+        options = containers.mpiexec_options() if self._request.container else []
+        launcher = "mpiexec", *options, "-n", str(len(ranks)), "-machinefile", str(machines)
         return self._wait(
             subprocess.Popen(
                 [*launcher, *self._python, *command],
@@ -134,6 +135,7 @@ class Launcher:
     def _on_ray(self, command: list[str]) -> int:
         plan = node.Plan(
             hosts=list(self._workers),
+            second_address=_address_of(list(self._workers)[1:2]),
             cpus=[count * self._threads for count in self._workers.values()],
             token=secrets.token_hex(32),
             temp=f"/tmp/rp{secrets.token_hex(4)}",  # short, for Ray's socket paths
@@ -176,6 +178,14 @@ class Launcher:
             (self._shared / node.STOP).touch()
             _end([process])
         return process.returncode if process.returncode >= 0 else 128 - process.returncode
+
+
+def _address_of(hosts: list[str]) -> str:
+    """Looked up out here, since a container may not know the cluster's names."""
+    try:
+        return socket.gethostbyname(hosts[0]) if hosts else ""
+    except OSError as error:
+        raise RayDidNotStart(f"cannot look up {hosts[0]}: {error}") from None
 
 
 def _end(processes: list[subprocess.Popen[bytes]]) -> None:

@@ -28,6 +28,7 @@ _START_SECONDS = 180
 
 class Plan(NamedTuple):
     hosts: list[str]
+    second_address: str  # of hosts[1], if there is one
     cpus: list[int]
     token: str
     temp: str
@@ -119,7 +120,7 @@ class _Node:
 
     def lead(self) -> int:
         hosts, port = self.plan.hosts, _free_port()
-        address = _address_towards(hosts[1]) if hosts[1:] else "127.0.0.1"
+        address = _address_towards(self.plan.second_address) if hosts[1:] else "127.0.0.1"
         self._start_ray(
             address, "--head", f"--port={port}", f"--ray-client-server-port={_free_port()}",
             f"--temp-dir={self.plan.temp}", "--include-dashboard=false", "--disable-usage-stats",

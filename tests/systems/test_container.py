@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from support import ROOT, answer, execute, flags, mpiexec, need_module, need_tool, require
@@ -87,17 +89,19 @@ def as_user():
         user = "setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"
 
         def run(*command):
-            return succeed(
-                *alone, *user, *command, env=variables | containers.MPI_VARIABLES, cwd=home
-            )
+            return succeed(*alone, *user, *command, env=variables, cwd=home)
 
         run("sh", shutil.copy(ROOT / "hpc/udocker-setup.sh", folder), archive, "raypso", "R1")
-        yield run, containers.python_command("udocker", "raypso", [str(home)])
+        with mock.patch("os.getuid", return_value=NOBODY):
+            python = containers.python_command("udocker", "raypso", [str(home)])
+        yield run, python
 
 
 @pytest.mark.parametrize("backend", ["ray", "mpi"])
 def test_the_container_gives_the_bare_result(as_user, backend):
     run, python = as_user
-    launcher = mpiexec(2) if backend == "mpi" else []
+    launcher = [*mpiexec(2)[:1], *containers.mpiexec_options(), "-n", 2] if backend == "mpi" else []
     output = run(*launcher, *python, "-m", "raypso", *RUN, "--backend", backend, "--workers", 2)
-    assert answer(json.loads(output)) == answer(raypso.minimize("rastrigin", **SWARM))
+    assert answer(json.loads(re.search(r'{"fun".*}', output)[0])) == answer(
+        raypso.minimize("rastrigin", **SWARM)
+    )

@@ -22,6 +22,7 @@ def slurm(tmp_path):
     for tool in "slurmctld", "slurmd", "sbatch":
         need_tool(tool)
     with two_hosts() as (host, _), contextlib.ExitStack() as stack:
+        enter = "nsenter", f"--net=/run/netns/{host.name}"  # keeps /sys/fs/cgroup, for slurmd
         name = socket.gethostname().split(".")[0]
         Path("slurm.conf").write_text(
             f"ClusterName=test\nSlurmctldHost={name}({host.address})\nSlurmUser=root\n"
@@ -37,10 +38,10 @@ def slurm(tmp_path):
         for daemon in "slurmctld", "slurmd":
             log = stack.enter_context(open(f"{daemon}.log", "w"))
             output = {"stdout": log, "stderr": subprocess.STDOUT}
-            stack.enter_context(started(*host.prefix, daemon, "-D", env=variables, **output))
+            stack.enter_context(started(*enter, daemon, "-D", env=variables, **output))
 
         def run(*command):
-            return execute(*host.prefix, *command, env=variables)
+            return execute(*enter, *command, env=variables)
 
         wait_until(lambda: "idle" in run("sinfo").stdout, 40)
         yield run
