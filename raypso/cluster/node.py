@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -121,8 +122,10 @@ class _Node:
     def lead(self) -> int:
         hosts, port = self.plan.hosts, _free_port()
         address = _address_towards(self.plan.second_address) if hosts[1:] else "127.0.0.1"
+        # Where grpc is installed, Ray opens a client port; where it is not, it refuses the option.
+        client = [f"--ray-client-server-port={_free_port()}"] if find_spec("grpc") else []
         self._start_ray(
-            address, "--head", f"--port={port}", f"--ray-client-server-port={_free_port()}",
+            address, "--head", f"--port={port}", *client,
             f"--temp-dir={self.plan.temp}", "--include-dashboard=false", "--disable-usage-stats",
         )  # fmt: skip
         _publish(self._shared, ADDRESS, f"{address}:{port}")

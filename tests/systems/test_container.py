@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from hosts import two_hosts
 from support import ROOT, answer, execute, flags, mpiexec, need_module, need_tool, require
 
 import raypso
@@ -63,12 +64,12 @@ def build_image(folder):
 
 @pytest.fixture(scope="module")
 def as_user():
-    """Runs a command as nobody, with the container set up and no network but loopback."""
+    """Runs a command as nobody, with the container set up on a test host."""
     require(os.geteuid() == 0, "building without an engine needs root")
     for tool in "buildah", "mmdebstrap", "runc":
         need_tool(tool)
     need_module("udocker")
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, two_hosts() as hosts:
         folder = Path(name)
         folder.chmod(0o755)
         archive = os.environ.get("RAYPSO_TEST_IMAGE") or build_image(folder)
@@ -85,7 +86,7 @@ def as_user():
             "UDOCKER_TARBALL": "",  # no download: Debian's runc is the engine
             "UDOCKER_USE_RUNC_EXECUTABLE": shutil.which("runc"),
         }
-        alone = "unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
+        alone = "nsenter", f"--net=/run/netns/{hosts[0].name}"  # keeps the cgroups that runc needs
         user = "setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"
 
         def run(*command):
