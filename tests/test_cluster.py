@@ -73,6 +73,7 @@ def test_scripts_take_flags_over_the_site_profile(cli, scheduler, expected):
     assert set(expected) <= {line.partition(" ")[2] for line in script.splitlines()}
     assert "\nml x\n" in script and os.path.abspath(CONFIG) in shlex.split(script)
     assert not Path("raypso-jobs").exists()
+    assert execute("bash", "-n", input=script).returncode == 0
 
 
 @pytest.mark.parametrize(
