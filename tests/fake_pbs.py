@@ -11,7 +11,9 @@ import sys
 import time
 from pathlib import Path
 
-STATE = Path(os.environ["FAKE_PBS"])
+STATE = Path(os.environ.get("FAKE_PBS", ""))
+LOOPBACK_ONLY = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else []), "sh", "-c"]
+LOOPBACK_ONLY += ['PATH=/sbin:/bin:/usr/sbin:/usr/bin ip link set lo up && exec "$@"', "sh"]
 KEPT = ("FAKE_PBS", "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
 
 
@@ -43,7 +45,9 @@ def serve(job, script, after):
     hosts = [f"127.0.0.{n + 1}\n" * int(select[2]) for n in range(int(select[1]))]
     (nodes := STATE / f"{job}.nodes").write_text("".join(hosts))
     variables = bare(PATH=f"{STATE}/bin:/bin:/usr/bin", PBS_JOBID=job, PBS_NODEFILE=str(nodes))
-    done = subprocess.run(["/bin/bash", script], cwd=os.environ["HOME"], env=variables)
+    # For several hosts Ray would pick this machine's outward address, if it could see one.
+    alone = LOOPBACK_ONLY if len(hosts) > 1 else []
+    done = subprocess.run([*alone, "/bin/bash", script], cwd=os.environ["HOME"], env=variables)
     (draft := STATE / f"{job}.draft").write_text(str(done.returncode))
     draft.rename(STATE / f"{job}.status")
 

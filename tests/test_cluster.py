@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import RAYPSO, ROOT, execute, mpiexec, sql, started, wait_until
+from fake_pbs import LOOPBACK_ONLY
+from support import RAYPSO, ROOT, execute, mpiexec, need_tool, require, sql, started, wait_until
 
 import raypso
 
@@ -31,6 +32,8 @@ def awkward_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def pbs(tmp_path, monkeypatch):
     """Returns a function that waits for a job and gives its exit status."""
+    need_tool("unshare")
+    require(not execute(*LOOPBACK_ONLY, "true").returncode, "no network namespaces")
     (state := tmp_path / "pbs").mkdir()
     (state / "bin").mkdir()
     for name in "qsub", "qstat", "qdel", "pbsdsh":
