@@ -26,6 +26,7 @@ class _StandardError(logging.Handler):
         level = _LEVEL_NAMES.get(record.levelno, record.levelname)
         with contextlib.suppress(OSError):
             sys.stderr.write(f"{time.strftime('%H:%M:%S')} {level:5} {record.getMessage()}\n")
+            sys.stderr.flush()
 
 
 @contextlib.contextmanager
