@@ -147,6 +147,7 @@ def _janitor(folder: str) -> Iterator[Callable[[], object]]:
 
 
 def _forget_token() -> None:
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader, Config
 
+    Config.initialize("")  # older Rays read RAY_AUTH_MODE only when they are imported
     AuthenticationTokenLoader.instance().reset_cache()
