@@ -3,6 +3,7 @@ import json
 import pytest
 from support import mpiexec, sql
 
+import raypso
 from raypso.report.scaling import scaling_table, summarise
 from raypso.store.studies import Cell, measurement
 
@@ -11,9 +12,8 @@ SPHERE = ["scale", "--function", "sphere", "--dimensions", 3, "--particles", 30,
 
 def test_a_study_runs_every_cell_and_is_stored(cli):
     mpiexec(2)
-    done = cli(
-        *SPHERE, "--backend", "mpi", "--workers", 2, "--mode", "both", "--repeats", 2, "--json"
-    )
+    grid = "--backend", "mpi", "--workers", 2, "--mode", "both", "--repeats", 2
+    done = cli(*SPHERE, *grid, "--json")
     rows = json.loads(done.stdout)
     assert [
         (r["mode"], r["backend"], r["workers"], r["particles"], r["finished"]) for r in rows
@@ -24,7 +24,13 @@ def test_a_study_runs_every_cell_and_is_stored(cli):
     ]
     assert rows[0]["speedup"] == 1 and rows[0]["exchange"] == 0 < rows[1]["exchange"]
     assert sql("scale.db", "SELECT count(*), max(study) FROM scaling") == [(6, 1)]
-    assert sql("scale.db", "SELECT count(DISTINCT best_fitness) FROM runs") == [(2,)]
+    # No seed was given, so the one that was drawn must have reached every cell.
+    [(seed,)] = sql("scale.db", "SELECT DISTINCT seed FROM runs")
+    expected = [
+        (raypso.minimize("sphere", dimensions=3, particles=count, iterations=5, seed=seed).fun,)
+        for count in [30, 30, 60] * 2
+    ]
+    assert sql("scale.db", "SELECT best_fitness FROM runs ORDER BY id") == expected
 
 
 def test_the_baseline_is_the_fastest_one_thread_run():
