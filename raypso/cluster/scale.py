@@ -63,7 +63,7 @@ def measure(settings: Settings, arguments: list[str], cells: list[Cell], repeats
 def _run(settings: Settings, arguments: list[str], cell: Cell) -> int:
     chosen = {key: getattr(cell, key) for key in ("backend", "workers", "threads", "particles")}
     chosen |= {"db": settings.db, "record": settings.record, "seed": settings.seed}
-    if settings.neighbors == settings.particles:
+    if settings.topology == "nearest" and settings.neighbors == settings.particles:
         chosen["neighbors"] = cell.particles
     if settings.max_evals:
         chosen["max-evals"] = settings.max_evals * cell.particles // settings.particles
