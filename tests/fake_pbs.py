@@ -45,6 +45,7 @@ def serve(job, script, after):
     hosts = [f"127.0.0.{n + 1}\n" * int(select[2]) for n in range(int(select[1]))]
     (nodes := STATE / f"{job}.nodes").write_text("".join(hosts))
     variables = bare(PATH=f"{STATE}/bin:/bin:/usr/bin", PBS_JOBID=job, PBS_NODEFILE=str(nodes))
+    variables["PBS_O_WORKDIR"] = os.getcwd()
     # For several hosts Ray would pick this machine's outward address, if it could see one.
     alone = LOOPBACK_ONLY if len(hosts) > 1 else []
     done = subprocess.run([*alone, "/bin/bash", script], cwd=os.environ["HOME"], env=variables)

@@ -9,7 +9,18 @@ from pathlib import Path
 import psutil
 import pytest
 from fake_pbs import LOOPBACK_ONLY
-from support import RAYPSO, ROOT, execute, mpiexec, need_tool, require, sql, started, wait_until
+from support import (
+    RAYPSO,
+    ROOT,
+    execute,
+    family,
+    mpiexec,
+    need_tool,
+    require,
+    sql,
+    started,
+    wait_until,
+)
 
 import raypso
 
@@ -76,7 +87,14 @@ def test_scripts_take_flags_over_the_site_profile(cli, scheduler, expected):
     assert set(expected) <= {line.partition(" ")[2] for line in script.splitlines()}
     assert "\nml x\n" in script and os.path.abspath(CONFIG) in shlex.split(script)
     assert not Path("raypso-jobs").exists()
-    assert execute("bash", "-n", input=script).returncode == 0
+    need_tool("shellcheck")
+    # A dollar sign in single quotes is just what is meant.
+    assert execute("shellcheck", "--exclude=SC2016", "-", input=script).stdout == ""
+
+
+def test_cores_that_a_small_swarm_leaves_idle_are_mentioned(cli):
+    assert cli("submit", CONFIG, "--cores", 40, "--dry-run").stderr == ""
+    assert "--particles 48" in cli("submit", CONFIG, "--cores", 48, "--dry-run").stderr
 
 
 @pytest.mark.parametrize(
@@ -106,12 +124,20 @@ def test_two_ray_jobs_share_a_node_and_leave_nothing(cli, pbs, tmp_path):
     ]
     assert [pbs(job) for job in jobs] == ["0", "0"], log_of("wide") + log_of("narrow")
     assert best_line() in log_of("wide") and best_line() in log_of("narrow")
-    assert not [
-        p
-        for p in psutil.process_iter(["cwd"])
-        if p.info["cwd"] == os.getcwd() and p.pid != os.getpid() and "ray" in p.name()
-    ]
+    here = {p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == os.getcwd()}
+    assert here <= set(family(os.getpid()))
     assert not list(Path().glob("raypso-jobs/*/launch-*"))
+
+
+def test_the_ready_made_script_runs(pbs):
+    mpiexec(2)
+    os.rename(CONFIG, "problem.toml")
+    script = (ROOT / "hpc/mpi.pbs").read_text().replace("# . .venv/bin/activate", WITH_MPI[1])
+    Path("mpi.pbs").write_text(script)
+    assert pbs(execute("qsub", "mpi.pbs").stdout.strip()) == "0"
+    assert sql("problem-job/run.db", "SELECT workers, threads, best_fitness FROM runs") == [
+        (4, 4, raypso.minimize("rastrigin", **SWARM).fun)
+    ]
 
 
 def test_a_ray_that_cannot_start_gives_way_to_mpi(cli, pbs):

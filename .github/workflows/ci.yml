@@ -36,7 +36,7 @@ jobs:
       - run: nix flake check --no-write-lock-file
 
   image:
-    needs: test
+    needs: [test, floors]
     runs-on: ubuntu-latest
     permissions:
       contents: read

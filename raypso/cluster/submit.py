@@ -35,6 +35,18 @@ def check_problem(problem: Problem) -> None:
             raise InputError(f"files: there is no {file}")
 
 
+def idle_cores(request: Request, particles: int) -> str | None:
+    """A warning, if the job would be charged for cores that have no point to evaluate."""
+    cores = request.chunks * request.cores
+    # Whoever gives threads may mean them for the objective's own use.
+    if request.threads or request.workers or particles >= cores:
+        return None
+    return (
+        f"{particles} particles keep only {particles} of the {cores} cores busy; "
+        f"add --particles {cores}, or ask for fewer cores"
+    )
+
+
 def job_name(wanted: str) -> str:
     """As much of the name as every scheduler accepts."""
     name = re.sub(r"[^A-Za-z0-9_.+-]+", "_", wanted)[:60]

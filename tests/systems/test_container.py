@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -43,7 +44,10 @@ def build_image(folder):
     ]
     base = "--variant=apt", "--include=ca-certificates", "bookworm", folder / "base.tar"
     succeed("mmdebstrap", *base, "-", input="\n".join(source.read_text() for source in sources))
-    (folder / "pip.conf").write_text("[global]\ncert = /etc/host.crt\n")
+    index = execute(sys.executable, "-m", "pip", "config", "get", "global.index-url").stdout.strip()
+    index = os.environ.get("PIP_INDEX_URL", index)
+    mirror = f"index-url = {index}\n" if index else ""
+    (folder / "pip.conf").write_text(f"[global]\ncert = /etc/host.crt\n{mirror}")
     working = succeed(*buildah, "from", "scratch").strip()
     for source, target in (
         (folder / "base.tar", "/"),
@@ -98,11 +102,37 @@ def as_user():
         yield run, python
 
 
+def assert_bare_result(output):
+    result = json.loads(re.search(r'{"fun".*}', output)[0])
+    assert answer(result) == answer(raypso.minimize("rastrigin", **SWARM))
+
+
 @pytest.mark.parametrize("backend", ["ray", "mpi"])
 def test_the_container_gives_the_bare_result(as_user, backend):
     run, python = as_user
     launcher = [*mpiexec(2)[:1], *containers.mpiexec_options(), "-n", 2] if backend == "mpi" else []
     output = run(*launcher, *python, "-m", "raypso", *RUN, "--backend", backend, "--workers", 2)
-    assert answer(json.loads(re.search(r'{"fun".*}', output)[0])) == answer(
-        raypso.minimize("rastrigin", **SWARM)
-    )
+    assert_bare_result(output)
+
+
+@pytest.mark.parametrize("launcher", [[], ["mpiexec", "-n", "2"]], ids=["ray", "mpi"])
+def test_a_read_only_root_and_an_unknown_user_do(as_user, launcher):
+    run, _ = as_user
+    root = Path(run("udocker", "inspect", "-p", "raypso").strip())
+    image = json.loads((root.parent / "container.json").read_text())["config"]
+    succeed("runc", "spec")
+    spec = json.loads(Path("config.json").read_text())
+    spec["root"] = {"path": str(root), "readonly": True}
+    scratch = {"destination": "/tmp", "type": "tmpfs", "source": "tmpfs"}
+    spec["mounts"].append(scratch)
+    (root / "tmp").chmod(0o1777)  # as in the image: udocker unpacks it under the umask
+    spec["process"] |= {
+        "args": [*launcher, *image["Entrypoint"], *RUN, "--workers", "2"],
+        "env": image["Env"],
+        "cwd": image["WorkingDir"],
+        "user": {"uid": 4321, "gid": 4321},
+        "terminal": False,
+    }
+    assert {"type": "network"} in spec["linux"]["namespaces"]  # so it has only a loopback
+    Path("config.json").write_text(json.dumps(spec))
+    assert_bare_result(succeed("runc", "--root", "state", "run", f"raypso-{os.getpid()}"))

@@ -11,6 +11,7 @@ import pytest
 from hosts import two_hosts
 from support import (
     RAYPSO,
+    ROOT,
     answer,
     execute,
     family,
@@ -43,11 +44,14 @@ def cluster():
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         variables = os.environ | runtime.quiet_environment(folder)
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "0123456789abcdef" * 4}
-        roles = ["--head", "--temp-dir", folder], ["--address", address]
-        for host, role in zip(hosts, roles, strict=True):
+        os.mkdir(temp := f"{folder}/t")
+        roles = ["--head", "--temp-dir", temp], ["--address", address]
+        # Real nodes have a /tmp each. Sharing one, they would delete each other's uploads.
+        disks = [], ["sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', temp]
+        for host, disk, role in zip(hosts, disks, roles, strict=True):
             options = flags(node_ip_address=host.address, num_cpus=1, object_store_memory=10**8)
             log = Path(f"{host.name}.log")
-            command = *host.prefix, "ray", "start", "--block", *role, *options
+            command = *host.prefix, *disk, "ray", "start", "--block", *role, *options
             output = stack.enter_context(log.open("w"))
             host.ray = stack.enter_context(started(*command, env=variables, stdout=output))
             wait_until(lambda: "Ray runtime started" in log.read_text())  # noqa: B023
@@ -60,9 +64,12 @@ def test_runs_across_hosts(cluster):
     for collective in "zmq", "gloo":
         run = *RUN, *address, "--collective", collective
         assert answer(raypso_json(*run, launcher=head.prefix, env=variables)) == answer(expected)
-    submit = "ray", "job", "submit", "--address", "http://127.0.0.1:8265", "--"
-    done = execute(*head.prefix, *submit, *RAYPSO, *RUN, env=variables)
-    assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout
+    Path("upload").mkdir()
+    Path("upload/problem.toml").write_text('function = "rastrigin"')
+    submit = ROOT / "hpc/ray-job-submit.sh", "http://127.0.0.1:8265", "upload/problem.toml"
+    done = execute(*head.prefix, "sh", *submit, *flags(**SWARM, workers=2), env=variables)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert f"Best fitness {expected.fun!r}" in done.stdout
 
 
 @pytest.mark.parametrize("fate", ["killed", "unplugged"])
