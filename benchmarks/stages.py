@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from benchmarks.measure import Timed, stopwatch
+from raypso.arrays import Floats
 from raypso.backends.machine import usable_cores
 from raypso.config.build import build_settings, from_keywords
 from raypso.events import State
-from raypso.kernels.jit import Floats
 from raypso.kernels.tally import SUMMARY
 from raypso.kernels.team import Team
 from raypso.objectives.compiled import Compiled

@@ -1,22 +1,23 @@
 """Fast, reproducible particle swarm optimisation on threads, Ray and MPI."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from raypso.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from raypso.api import Swarm, minimize, resume
+    from raypso.report.recorded import open_run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "Swarm", "minimize", "resume"]
+__all__ = ["InputError", "RunError", "Swarm", "minimize", "open_run", "resume"]
 
 
 def __getattr__(name: str) -> Any:
     # numba and scipy take a second to import, which `raypso --help` should not pay.
     if name in __all__:
-        from raypso import api
-
-        return getattr(api, name)
+        module = "report.recorded" if name == "open_run" else "api"
+        return getattr(importlib.import_module(f"raypso.{module}"), name)
     raise AttributeError(f"module 'raypso' has no attribute {name!r}")
 
 

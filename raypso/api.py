@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from raypso.arrays import Floats
 from raypso.backends.machine import usable_cores
 from raypso.config.build import Given, build_settings, from_keywords, parse
 from raypso.config.settings import FIELDS, SEARCH
@@ -18,7 +19,6 @@ from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.run import run
 from raypso.driver.warm_start import with_start_points
 from raypso.errors import InputError, Interrupted, ObjectiveError, RunError
-from raypso.kernels.jit import Floats
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator
 from raypso.objectives.constraints import from_scipy

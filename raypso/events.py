@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
-    from raypso.kernels.jit import Floats
+    from raypso.arrays import Floats
 
 
 @dataclass

@@ -8,10 +8,10 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from raypso.arrays import Floats
 from raypso.config.choices import LOG_LEVELS
 from raypso.config.settings import Settings
 from raypso.kernels import tally as t
-from raypso.kernels.jit import Floats
 
 log = logging.getLogger("raypso")
 

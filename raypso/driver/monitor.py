@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.driver.display import Display
 from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.signals import Interruption
 from raypso.errors import Interrupted, ObjectiveError
 from raypso.events import Consult, Event, Failure, Finished, Log, Part, Progress, Ready, State
 from raypso.kernels import tally as t
-from raypso.kernels.jit import Floats
 from raypso.objectives.space import Space
 from raypso.swarm.asynchronous import Coordinator
 from raypso.swarm.job import Job

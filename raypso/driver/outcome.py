@@ -4,9 +4,9 @@ import math
 import signal
 from typing import Any, NamedTuple
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.kernels import tally as t
-from raypso.kernels.jit import Floats
 from raypso.objectives.space import Space
 
 

@@ -2,11 +2,8 @@
 
 import contextlib
 import logging
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-
-import numpy as np
 
 from raypso.backends.base import backend_name, open_backend
 from raypso.config.build import Given, build_settings, parse
@@ -16,14 +13,14 @@ from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import Past, drive
 from raypso.errors import InputError
-from raypso.objectives.fingerprint import NO_CONSTRAINTS, describe, fingerprint, same_objective
+from raypso.objectives.fingerprint import describe, fingerprint, same_objective
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
 from raypso.store.checkpoints import read_checkpoint, read_journal
 from raypso.store.claim import Claim
 from raypso.store.database import Database
-from raypso.store.runs import Row, given_in, read_run, settings_of
+from raypso.store.runs import Row, given_in, read_run, result_of, settings_of
 
 log = logging.getLogger("raypso")
 
@@ -59,11 +56,12 @@ def resume(
         if row["status"] == "finished" and not parsed.keys() & set(LIMITS):
             if backend.leads:
                 log.info("run %d has finished; raise a limit to extend it", row["id"])
-            return _stored_outcome(row)._replace(leads=backend.leads)
+            result = result_of(row, settings_of(row))
+            return Outcome(result, row["status"], row["timings"], leads=backend.leads)
         settings = backend.on_leader(lambda: _settings(row, db, changes, objective, past))
         settings = replace(settings, backend=name)
         objective = backend.everywhere(lambda: resolve(objective, settings))
-        backend.on_leader(lambda: _compare(row, objective, settings, past, force))
+        backend.on_leader(lambda: _compare(row, objective, settings, force))
         return drive(backend, settings, objective, callback, past)
 
 
@@ -88,8 +86,8 @@ def _settings(
     return settings
 
 
-def _compare(row: Row, objective: Objective, settings: Settings, past: Past, force: bool) -> None:
-    if settings.command:
+def _compare(row: Row, objective: Objective, settings: Settings, force: bool) -> None:
+    if settings.command:  # a missing file is better named than reported as a change
         check_program(settings, Space(settings))
     if same_objective(row["fingerprint"], fingerprint(objective, settings)):
         return
@@ -99,23 +97,3 @@ def _compare(row: Row, objective: Objective, settings: Settings, past: Past, for
             f"since run {row['id']}; to go on all the same, use --force (force=True)"
         )
     log.warning("the objective has changed; the bests so far keep their old fitness")
-
-
-def _stored_outcome(row: Row) -> Outcome:
-    settings = settings_of(row)
-    result = {
-        "fun": math.nan if row["best_fitness"] is None else row["best_fitness"],
-        "x": np.array(row["best_position"]),
-        "nit": row["iterations"],
-        "nfev": row["evaluations"],
-        "seed": row["seed"],
-        "success": bool(row["success"]),
-        "message": row["message"],
-        "run_id": row["id"],
-        "loop_seconds": row["loop_seconds"],
-    }
-    if settings.constraints or row["fingerprint"]["constraints"] != NO_CONSTRAINTS:
-        result["violation"] = row["violation"]
-    if settings.parameters:
-        result["parameters"] = Space(settings).by_name(result["x"])
-    return Outcome(result, row["status"], row["timings"])

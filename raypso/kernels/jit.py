@@ -11,15 +11,9 @@ from typing import Any
 
 import llvmlite.binding
 import numba
-import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Integers = NDArray[np.int64]
 
 # Kernels never allocate, so they need no reference counts (_nrt) and compile faster without.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -41,10 +35,9 @@ def cache_directory() -> Path | None:
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    roots = [
-        Path(numba.config.CACHE_DIR or user_cache, "raypso"),
-        Path(tempfile.gettempdir(), f"raypso-cache-{os.getuid()}"),
-    ]
+    roots = [Path(numba.config.CACHE_DIR or user_cache, "raypso")]
+    with contextlib.suppress(OSError):  # nothing may be writable
+        roots.append(Path(tempfile.gettempdir(), f"raypso-cache-{os.getuid()}"))
     for root in roots:
         directory = root / digest.hexdigest()[:16]
         try:

@@ -4,7 +4,8 @@ Plain integer comparison then covers minimising, maximising, any feasible point 
 infeasible one, and NaN being worse than every number.
 """
 
-from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.simd import float_as_bits
 
 WORST = 2**63 - 1

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, inline, kernel
+from raypso.arrays import Floats
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.simd import bits_as_float
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)

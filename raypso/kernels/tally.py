@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import WORST, merit_of
 from raypso.kernels.native import clock
 from raypso.kernels.update import Motion, Particles, advance, follow_leader

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import merit_of
 from raypso.kernels.native import call_objective, clock
 from raypso.kernels.random import GAMMA, mix, output, particle_stream, uniform, uniform_pair

@@ -6,10 +6,10 @@ from typing import Any
 import numba
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError, RunError
 from raypso.kernels import functions, update
-from raypso.kernels.jit import Floats
 from raypso.kernels.native import OBJECTIVE
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config.constraints import limits
 from raypso.config.settings import Settings
 from raypso.errors import InputError
-from raypso.kernels.jit import Floats
 from raypso.objectives.loading import Limited, Objective
 from raypso.objectives.python import as_fitness
 from raypso.objectives.sandbox import call

@@ -1,5 +1,6 @@
 """The working directories of a program's evaluations: which are kept, and under what name."""
 
+import contextlib
 import math
 import os
 import shutil
@@ -51,14 +52,18 @@ class Directories:
         if spare:
             shutil.rmtree(spare, ignore_errors=True)
 
+    def ranked(self) -> list[Path]:
+        """The workers' bests, the best first."""
+        standings = {}
+        for file in self._root.glob(f"best-*/{_FITNESS_FILE}"):
+            with contextlib.suppress(OSError):  # a run that is going replaces them
+                values = map(float, file.read_text().split())
+                standings[file.parent] = self._standing(file.parent, *values)
+        return sorted(standings, key=standings.__getitem__)
+
     def tidy(self) -> str | None:
         """Once no worker runs: remove all but the failures and the best, and return the best."""
-        kept = sorted(
-            (file.parent for file in self._root.glob(f"best-*/{_FITNESS_FILE}")),
-            key=lambda best: self._standing(
-                best, *map(float, (best / _FITNESS_FILE).read_text().split())
-            ),
-        )
+        kept = self.ranked()
         for spare in [*kept[1:], *self._root.glob("running-*")]:
             shutil.rmtree(spare, ignore_errors=True)
         return str(kept[0]) if kept else None

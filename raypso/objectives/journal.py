@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.events import Evaluated, Link
-from raypso.kernels.jit import Floats
 
 # Storing an evaluation costs a commit, so quicker ones are cheaper to repeat.
 SLOW_SECONDS = 0.01

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import Interrupted, ObjectiveError
 from raypso.events import Evaluated, Failure, Link
-from raypso.kernels.jit import Floats
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator
 from raypso.objectives.journal import Journal

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config import values as parsers
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError, RunError
-from raypso.kernels.jit import Floats
 from raypso.objectives.constraints import Constraints, violation_of
 from raypso.objectives.directories import Directories
 from raypso.objectives.loading import Objective

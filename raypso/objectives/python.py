@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.events import Evaluated
-from raypso.kernels.jit import Floats
 from raypso.objectives.base import Evaluator
 from raypso.objectives.journal import Journal
 from raypso.objectives.loading import Objective

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError
-from raypso.kernels.jit import Floats
 
 # Where there are no bounds, a particle that gets this far has diverged. Cubes still fit float64.
 DIVERGED_AT = 1e100

@@ -17,6 +17,20 @@ def _lock_file(db: str, run_id: int) -> str:
     return f"{os.path.realpath(db)}-run{run_id}.lock"
 
 
+def is_claimed(db: str, run_id: int) -> bool:
+    """Whether a process is writing this run. Where that cannot be told, it is taken to be."""
+    path = _lock_file(db, run_id)
+    with _held_lock:
+        if path in _held:  # closing the file here would drop our own lock
+            return True
+        try:
+            with open(path, "rb") as stream:
+                os.lockf(stream.fileno(), os.F_TEST, 0)
+        except OSError as error:
+            return not isinstance(error, FileNotFoundError)
+    return False
+
+
 class Claim:
     def __init__(self, db: str, run_id: int) -> None:
         self._path = _lock_file(db, run_id)

@@ -5,6 +5,7 @@ import os
 import sqlite3
 import threading
 import time
+import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -61,10 +62,13 @@ class Database:
         self._turn = _turns[os.path.realpath(path)]
         # Even a reader opens for writing if it may, to roll back what a killed writer left.
         uri = f"{Path(path).absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+        self._closed = False
         with self._explained():
             self._connection = sqlite3.connect(
                 uri, _BUSY_SLICE, uri=True, isolation_level=None, check_same_thread=False
             )
+        # Not at exit, when a writer's thread may be in the middle of a transaction.
+        weakref.finalize(self, self._connection.close).atexit = False
         try:
             self.tables: Any = sqlite_utils.Database(
                 self._connection, recursive_triggers=False, execute_plugins=False
@@ -74,6 +78,9 @@ class Database:
             if create:
                 self._create()
             with self.reading():
+                # SQLite itself notices only whole missing pages, and reads the rest as zeros.
+                if os.path.getsize(path) % self.execute("PRAGMA page_size").fetchone()[0]:
+                    raise InputError(f"db: {path} is truncated; it was left as it is")
                 if missing := TABLES.keys() - set(self.tables.table_names()):
                     raise InputError(f"db: {path} holds no raypso run (no table {min(missing)})")
         except BaseException:
@@ -96,6 +103,11 @@ class Database:
 
     def query(self, sql: str, *parameters: Any) -> list[dict[str, Any]]:
         return list(self.tables.query(sql, parameters))
+
+    def read_blob(self, table: str, column: str, rowid: int, most: int) -> bytes:
+        """A SELECT would hold the blob in memory twice, and read all of it."""
+        with self._connection.blobopen(table, column, rowid, readonly=True) as blob:
+            return blob.read(most)
 
     def insert(self, table: str, rows: Iterable[Sequence[Any]], replace: bool = False) -> None:
         """Whole rows. sqlite-utils' own insert builds a dict for each, and version 3 commits."""
@@ -138,6 +150,8 @@ class Database:
         try:
             yield
         except sqlite3.DatabaseError as error:
+            if self._closed:
+                raise RunError(f"db: {self.path} has been closed") from None
             name, path = getattr(error, "sqlite_errorname", ""), self.path
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
                 raise InputError(f"db: {path} is damaged or truncated ({error})") from None
@@ -156,4 +170,5 @@ class Database:
             raise RunError(f"db: {path}: {cause}; what was recorded before is intact") from None
 
     def close(self) -> None:
+        self._closed = True
         self._connection.close()

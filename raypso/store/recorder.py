@@ -11,10 +11,10 @@ from importlib import metadata
 from typing import Any
 
 import raypso
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
 from raypso.events import Evaluated, Failure, State
-from raypso.kernels.jit import Floats
 from raypso.objectives.space import Space
 from raypso.store import checkpoints
 from raypso.store.claim import Claim

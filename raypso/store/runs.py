@@ -1,11 +1,17 @@
-"""Read rows of the `runs` table."""
+"""Read rows of the `runs` and `failures` tables."""
 
 import json
+import math
 from typing import Any
+
+import numpy as np
 
 from raypso.config.build import Given, build_settings
 from raypso.config.settings import Settings
 from raypso.errors import InputError
+from raypso.objectives.directories import Directories
+from raypso.objectives.fingerprint import NO_CONSTRAINTS
+from raypso.objectives.space import Space
 from raypso.store.database import Database
 
 Row = dict[str, Any]
@@ -16,9 +22,10 @@ _JSON_COLUMNS = ("best_position", "timings", "settings", "versions", "fingerprin
 def read_runs(database: Database) -> list[Row]:
     rows = database.query("SELECT * FROM runs ORDER BY id")
     try:
-        return [
-            row | {key: json.loads(row[key] or "null") for key in _JSON_COLUMNS} for row in rows
-        ]
+        for row in rows:
+            row |= {key: json.loads(row[key] or "null") for key in _JSON_COLUMNS}
+            row |= {key: dict(row[key]) for key in ("settings", "fingerprint")}
+        return rows
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"db: the runs table of {database.path} is damaged ({error})") from None
 
@@ -42,3 +49,35 @@ def given_in(row: Row) -> dict[str, Given]:
 
 def settings_of(row: Row) -> Settings:
     return build_settings(given_in(row))
+
+
+def result_of(row: Row, settings: Settings) -> dict[str, Any]:
+    """The result that the run gave, or its best so far."""
+    point = row["best_position"]
+    result = {
+        "fun": math.nan if row["best_fitness"] is None else row["best_fitness"],
+        "x": np.array(point or [math.nan] * settings.dimensions),
+        "nit": row["iterations"] or 0,
+        "nfev": row["evaluations"] or 0,
+        "seed": row["seed"],
+        "success": bool(row["success"]),
+        "message": row["message"],
+        "run_id": row["id"],
+        "loop_seconds": row["loop_seconds"] or 0.0,
+    }
+    if settings.constraints or row["fingerprint"]["constraints"] != NO_CONSTRAINTS:
+        result["violation"] = math.nan if row["violation"] is None else row["violation"]
+    if settings.parameters and point:
+        result["parameters"] = Space(settings).by_name(result["x"])
+    if settings.command and (kept := Directories(settings).ranked()):
+        result["directory"] = str(kept[0])
+    return result
+
+
+def read_failures(database: Database, run_id: int, most: int | None) -> tuple[int, list[Row]]:
+    """How many there are, and the first `most`."""
+    source = "FROM failures WHERE run_id = ?"
+    (count,) = database.execute(f"SELECT count(*) {source}", run_id).fetchone()
+    order = "ORDER BY iteration, particle, attempt LIMIT ?"
+    rows = database.query(f"SELECT * {source} {order}", run_id, count if most is None else most)
+    return count, [row | {"parameters": json.loads(row["parameters"])} for row in rows]

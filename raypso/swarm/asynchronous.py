@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.events import Consult, Evaluated, Event, Finished, Link, Part, Progress, Ready, State
 from raypso.kernels import tally as t
 from raypso.kernels import update
-from raypso.kernels.jit import Floats
 from raypso.kernels.merit import WORST
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator

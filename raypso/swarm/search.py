@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config import choices
 from raypso.config.settings import Settings
 from raypso.events import State
 from raypso.kernels import tally as t
-from raypso.kernels.jit import Floats, bind
+from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
 from raypso.objectives.constraints import violation_of
 from raypso.swarm.methods import Method

@@ -1,7 +1,6 @@
 """Find room for the actors, and replace them when one is lost."""
 
 import contextlib
-import importlib.util
 import logging
 import os
 import time
@@ -16,6 +15,7 @@ from raypso.backends.ray import runtime
 from raypso.backends.ray.crew import run_crew
 from raypso.config.settings import Settings
 from raypso.errors import InputError, Interrupted, RunError, WorkerLostError
+from raypso.extras import require_extra
 from raypso.objectives.loading import Objective, pack
 
 log = logging.getLogger("raypso")
@@ -38,10 +38,8 @@ class RayBackend(Backend):
         self._private = False
 
     def size(self, settings: Settings) -> tuple[int, int, int]:
-        if settings.collective == "gloo" and not importlib.util.find_spec("torch"):
-            raise InputError(
-                'collective: gloo needs torch; in the source run pip install ".[gloo]"'
-            )
+        if settings.collective == "gloo":
+            require_extra("gloo", "collective: gloo")
         address = settings.address or os.environ.get("RAY_ADDRESS", "local")
         self._private = address == "local" and not runtime.is_connected()
         wanted = settings.workers, settings.threads, settings.particles

@@ -6,7 +6,7 @@ index. Both searches give the same answer, so the choice between them is one of 
 
 from typing import Protocol
 
-from raypso.kernels.jit import Floats, Integers
+from raypso.arrays import Floats, Integers
 from raypso.kernels.team import Team
 
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from raypso.kernels.jit import Singles, inline, kernel
+from raypso.arrays import Singles
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.neighbours.tile import PANEL
 from raypso.kernels.simd import (
     SINGLE_LANES,

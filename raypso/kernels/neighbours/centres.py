@@ -7,7 +7,7 @@ The choice affects speed alone.
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers
+from raypso.arrays import Floats, Integers
 from raypso.kernels.neighbours.exact import EUCLIDEAN, measure
 
 _SAMPLE = 40

@@ -1,6 +1,7 @@
 """The distance that defines who is nearest, and selection by it."""
 
-from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import fitter
 from raypso.kernels.simd import load
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers, Singles, inline, kernel
+from raypso.arrays import Floats, Integers, Singles
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import WORST, fitter
 from raypso.kernels.neighbours.bracket import LARGEST, bracket
 from raypso.kernels.neighbours.centres import group_by_centre

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers, inline, kernel
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import WORST, fitter
 from raypso.kernels.neighbours.exact import accumulate, distance, partition
 from raypso.kernels.simd import load

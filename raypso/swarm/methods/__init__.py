@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from raypso.arrays import Floats
 from raypso.events import State
-from raypso.kernels.jit import Floats
 from raypso.swarm.group import split
 from raypso.swarm.worker import Worker
 

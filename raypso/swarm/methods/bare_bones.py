@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.swarm.methods.flying import Flying
 
 

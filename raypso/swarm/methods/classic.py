@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.kernels import update
-from raypso.kernels.jit import Floats, bind
+from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods.flying import Flying
 

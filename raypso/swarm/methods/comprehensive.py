@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.events import State
-from raypso.kernels.jit import Floats
 from raypso.swarm.methods.flying import Flying
 from raypso.swarm.worker import Worker
 

@@ -4,9 +4,10 @@ from abc import abstractmethod
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.events import State
 from raypso.kernels import random, update
-from raypso.kernels.jit import Floats, bind
+from raypso.kernels.jit import bind
 from raypso.kernels.merit import WORST
 from raypso.kernels.tally import DIVERGED
 from raypso.swarm.methods import Method

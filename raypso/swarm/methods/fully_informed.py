@@ -1,6 +1,6 @@
 """Mendes, Kennedy and Neves, 2004: every neighbour's personal best pulls, and not only the best."""
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.swarm.methods.constriction import constriction_factor
 from raypso.swarm.methods.flying import Flying
 

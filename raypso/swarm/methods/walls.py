@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.objectives.space import Space
 
 Draw = Callable[[], Floats]

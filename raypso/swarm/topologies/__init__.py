@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+from raypso.arrays import Floats, Integers
 from raypso.config import choices
-from raypso.kernels.jit import Floats, Integers
 from raypso.kernels.update import Particles
 from raypso.swarm.group import split
 from raypso.swarm.worker import Worker

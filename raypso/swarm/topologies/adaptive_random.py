@@ -6,8 +6,8 @@ did not improve. All merits are exchanged, and then only the personal bests that
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.kernels import random
-from raypso.kernels.jit import Floats
 from raypso.kernels.tally import IDLE_AT
 from raypso.swarm.topologies import Topology
 from raypso.swarm.topologies.links import Links

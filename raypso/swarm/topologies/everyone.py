@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers, bind
+from raypso.arrays import Floats, Integers
+from raypso.kernels.jit import bind
 from raypso.kernels.tally import BEST, VIOLATION
 from raypso.kernels.update import follow_leader
 from raypso.swarm.topologies import Topology

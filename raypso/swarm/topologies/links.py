@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers
+from raypso.arrays import Floats, Integers
 from raypso.swarm.topologies import Topology
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypso.kernels.jit import Floats, Integers
+from raypso.arrays import Floats, Integers
 from raypso.kernels.merit import WORST
 from raypso.kernels.neighbours import choose_search
 from raypso.kernels.neighbours.exact import METRICS

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.swarm.methods.auto.phase import (
     MOST_ROTATED,
     Box,

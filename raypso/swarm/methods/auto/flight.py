@@ -6,7 +6,7 @@ half's personal bests, the swarm moves as if the valley were aligned.
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.kernels.merit import WORST
 from raypso.swarm.methods.auto.phase import (
     MOST_ROTATED,

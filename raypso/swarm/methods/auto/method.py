@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raypso.arrays import Floats, Integers
 from raypso.events import State
-from raypso.kernels.jit import Floats, Integers, bind
+from raypso.kernels.jit import bind
 from raypso.kernels.merit import rate
 from raypso.kernels.tally import DIVERGED
 from raypso.swarm.methods import Method

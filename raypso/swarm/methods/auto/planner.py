@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.kernels.merit import WORST
 from raypso.swarm.methods.auto.cloud import Cloud
 from raypso.swarm.methods.auto.flight import Flight

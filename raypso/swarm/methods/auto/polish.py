@@ -5,7 +5,7 @@ Finite differences and line searches are both whole batches, so every worker tak
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.swarm.methods.auto.phase import Box, Phase, Point, Random, Scores, is_hopeless
 
 # Each failed line search moves on: forward differences, central ones, and then wide ones for an

@@ -6,7 +6,7 @@ takes a swarm exponentially many tries.
 
 import numpy as np
 
-from raypso.kernels.jit import Floats
+from raypso.arrays import Floats
 from raypso.swarm.methods.auto.phase import Box, Phase, Point, Random, Scores, best_of
 
 _GOLDEN = 0.6180339887498949  # its multiples fill a range evenly, however many are taken

@@ -1,0 +1,61 @@
+"""A recorded run, for reading. Tables, plots, exports and `open_run` all go through this."""
+
+import functools
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from raypso.events import PHASES
+from raypso.objectives.space import Space
+from raypso.store import runs
+from raypso.store.claim import is_claimed
+from raypso.store.database import Database
+from raypso.store.series import Snapshots, history_blocks
+
+
+class Record:
+    """What a run had written at one moment. Make it inside a transaction."""
+
+    def __init__(self, database: Database, row: runs.Row) -> None:
+        self.database, self.row, self.id = database, row, row["id"]
+        self.settings = settings = runs.settings_of(row)
+        self.space, self.result = Space(settings), runs.result_of(row, settings)
+        # A run gives up its claim only after its last commit, which our transaction holds off.
+        killed = row["status"] == "running" and not is_claimed(database.path, self.id)
+        self.status = "killed" if killed else row["status"]
+        self.result["message"] = row["message"] or self.status
+        timings = row["timings"] or {}
+        self.timings = {phase: timings[phase] for phase in PHASES if phase in timings}
+        self.last_iteration = -1 if row["iterations"] is None else row["iterations"]
+
+    @property
+    def title(self) -> str:
+        return self.settings.label or self.objective
+
+    @property
+    def objective(self) -> str:
+        """Its name, without the folders of a file or the arguments of a program."""
+        if self.settings.command:
+            words = [word for word in self.settings.command[:2] if not word.startswith(("-", "{"))]
+            return " ".join(map(os.path.basename, words))
+        return os.path.basename(self.row["objective"]).removeprefix("__main__.")
+
+    @functools.cached_property
+    def snapshots(self) -> Snapshots:
+        size = self.settings.particles, self.settings.dimensions
+        with self.database.reading():
+            return Snapshots(self.database, self.id, *size)
+
+    def history(self) -> Iterator[Any]:
+        return history_blocks(self.database, self.id, self.last_iteration)
+
+    def failures(self, most: int | None = None) -> tuple[int, list[runs.Row]]:
+        with self.database.reading():
+            return runs.read_failures(self.database, self.id, most)
+
+
+def read_records(database: Database, ids: Sequence[int | None] = ()) -> list[Record]:
+    """These runs, or else all. None stands for the latest."""
+    with database.reading():
+        rows = [runs.read_run(database, number) for number in ids] or runs.read_runs(database)
+        return [Record(database, row) for row in rows]
