@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 
 .PHONY: demo test test-floors test-systems docs soak lint bench bench-quality
 
-demo: $(VENV)/has-base
+demo: $(VENV)/has-plot
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
 
 test: $(VENV)/has-test
@@ -47,5 +47,5 @@ $(BIN)/python:
 
 # A stamp for each set of extras, so that each is installed once.
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -3,7 +3,7 @@ import sys
 import click
 
 from raypso.cli.options import json_flag
-from raypso.cli.reporting import to_json
+from raypso.report.text import to_json
 
 
 @click.command()

@@ -23,7 +23,7 @@ def job(config: str | None, folder: str, stop_after: float | None, **flags: Any)
       raypso job fit.toml --folder fit-job --stop-after 3500
     """
     from raypso.cluster.job import run_job
-    from raypso.driver.display import logging_at
+    from raypso.logs import logging_at
 
     problem, request = problem_and_request(config, flags)
     with logging_at(problem.settings.log_level):

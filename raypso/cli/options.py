@@ -53,6 +53,7 @@ def setting_flags(
 
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+force_flag = click.option("--force", is_flag=True, help="Replace a file that exists.")
 quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Log errors only.")
 
 

@@ -1,17 +1,16 @@
 """Results on standard output; errors as one line on standard error, with an exit status."""
 
 import contextlib
-import json
-import math
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from raypso.backends.machine import launcher_rank
 from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
+from raypso.report.text import to_json
 
 if TYPE_CHECKING:
     from raypso.driver.outcome import Outcome
@@ -47,18 +46,18 @@ def _speaks(error: BaseException) -> bool:
     return launcher_rank() == 0
 
 
-def to_json(value: Any) -> str:
-    """Strict JSON, in which NaN and the infinities are null."""
+@contextlib.contextmanager
+def tidy_on_sigterm() -> Iterator[None]:
+    """SIGTERM unwinds as Ctrl-C does, so that a half-written file is removed."""
 
-    def plain(item: Any) -> Any:
-        item = item.tolist() if hasattr(item, "tolist") else item
-        if isinstance(item, dict):
-            return {key: plain(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [plain(entry) for entry in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
+    def interrupt(number: int, _: Any) -> None:
+        raise Interrupted(number)
 
-    return json.dumps(plain(value))
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def run_and_report(action: "Callable[[], Outcome]", as_json: bool) -> None:

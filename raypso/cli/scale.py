@@ -11,9 +11,9 @@ from raypso.cli.options import (
     setting_flags,
     settings_from,
 )
-from raypso.cli.reporting import to_json
 from raypso.config.choices import BACKENDS
 from raypso.config.settings import FIELDS
+from raypso.report.text import to_json
 
 _OWN = ("backend", "workers", "threads", "db", "record")
 
@@ -50,7 +50,7 @@ def scale(
     settings = settings_from(config, flags)
 
     from raypso.cluster.scale import measure, plan_cells
-    from raypso.driver.display import logging_at
+    from raypso.logs import logging_at
     from raypso.report.scaling import scaling_table, summarise
 
     backend = backend or settings.backend or ("ray" if max(workers, default=1) > 1 else "local")

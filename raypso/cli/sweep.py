@@ -4,10 +4,10 @@ from typing import Any
 import click
 
 from raypso.cli.options import counts, job_flags, json_flag, problem_and_request
-from raypso.cli.reporting import to_json
 from raypso.config.build import Given, parse
 from raypso.config.cluster import REQUEST_FIELDS
 from raypso.errors import InputError
+from raypso.report.text import to_json
 
 _GRID = ("workers", "threads", "chunks", "place")
 
@@ -44,7 +44,7 @@ def sweep(
     from raypso.cluster.schedulers import scheduler_named
     from raypso.cluster.submit import check_problem
     from raypso.cluster.sweep import plan_entries, run_sweep
-    from raypso.driver.display import logging_at
+    from raypso.logs import logging_at
     from raypso.report.scaling import scaling_table, summarise
 
     grid = {key: flags.pop(key) for key in _GRID}

@@ -1,7 +1,6 @@
 """Inside a batch job: start the run or resume it, and stop it before the walltime."""
 
 import contextlib
-import logging
 import os
 import signal
 import subprocess
@@ -14,10 +13,9 @@ from raypso.cluster.schedulers import Scheduler, scheduler_of_this_job
 from raypso.cluster.submit import DATABASE, JOB_IDS, STATUS, STOPPED, Problem
 from raypso.config.cluster import Request
 from raypso.errors import InputError, RunError
+from raypso.logs import log
 from raypso.store.database import Database
 from raypso.store.runs import Row, read_runs
-
-log = logging.getLogger("raypso")
 
 
 def labelled_run(db: str, label: str) -> Row | None:

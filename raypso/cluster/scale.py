@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import json
-import logging
 import shutil
 import subprocess
 import sys
@@ -12,11 +11,10 @@ from collections.abc import Sequence
 from raypso.backends.machine import usable_cores
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
+from raypso.logs import log
 from raypso.store.database import Database
 from raypso.store.runs import Row, read_run
-from raypso.store.studies import Cell, add_to_study, measurement, read_study
-
-log = logging.getLogger("raypso")
+from raypso.store.studies import Cell, add_to_study, measurement, read_studies
 
 
 def plan_cells(
@@ -56,8 +54,7 @@ def measure(settings: Settings, arguments: list[str], cells: list[Cell], repeats
                 "%d of %d: %s, %s, %d x %d threads: %.3g s", number, len(cells) * repeats,
                 cell.mode, cell.backend, cell.workers, cell.threads, row["seconds"],
             )  # fmt: skip
-        with database.reading():
-            return read_study(database, study)
+        return read_studies(database)[study or 0]
 
 
 def _run(settings: Settings, arguments: list[str], cell: Cell) -> int:

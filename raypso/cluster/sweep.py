@@ -4,7 +4,6 @@ import contextlib
 import fcntl
 import itertools
 import json
-import logging
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -16,11 +15,10 @@ from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import DATABASE, JOB_IDS, STATUS, STOPPED, Problem, job_script, submit
 from raypso.config.cluster import Request
 from raypso.errors import InputError, RunError
+from raypso.logs import log
 from raypso.store.database import Database
 from raypso.store.runs import Row
 from raypso.store.studies import Cell, add_to_study, measurement
-
-log = logging.getLogger("raypso")
 
 RESULTS = "sweep.db"
 _MOST_REFUSALS = 5

@@ -1,6 +1,5 @@
 """Turn what a user gave, in a file, flags or keywords, into checked and complete Settings."""
 
-import logging
 import math
 import os
 import secrets
@@ -18,6 +17,7 @@ from raypso.config.choices import (
 from raypso.config.parameters import require_an_integer
 from raypso.config.settings import FIELDS, FLYING, Settings
 from raypso.errors import InputError
+from raypso.logs import log
 
 _DEFAULT_PARTICLES = 40
 _DEFAULT_NEIGHBORS = 5
@@ -146,7 +146,7 @@ class _Draft(dict[str, Any]):
         if method == "auto":
             unused = [key for key in flying if self.pop(key) not in self._neutral(key)]
             if unused:
-                logging.getLogger("raypso").warning("the method auto ignores %s", ", ".join(unused))
+                log.warning("the method auto ignores %s", ", ".join(unused))
         if "neighbors" in self:
             self.setdefault("topology", "nearest")
         self.update(METHOD_DEFAULTS.get(method, {}) | self)

@@ -59,7 +59,12 @@ SCHEDULERS = {
 
 DISTANCES = ("euclidean", "manhattan", "chebyshev")
 
-LOG_LEVELS = {"trace": 5, "debug": 10, "info": 20, "warn": 30, "error": 40, "fatal": 50}
+EXPORTS = {kind: f"raypso.report.exports.{kind}:write" for kind in ("hdf5", "csv", "npz")}
+
+PLOTS = {
+    kind: f"raypso.report.plots.{kind}:draw"
+    for kind in ("convergence", "diversity", "parameters", "scaling", "animation")
+}
 
 
 class BuiltIn(NamedTuple):

@@ -7,6 +7,7 @@ from raypso.config import choices, values
 from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import Range, list_of, one_of, positive, real, switch, whole
+from raypso.logs import LOG_LEVELS
 
 
 def setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) -> Any:
@@ -147,7 +148,7 @@ class Settings:
     )
     log_level: str | None = setting(
         None,
-        one_of(choices.LOG_LEVELS, warning="warn", critical="fatal"),
+        one_of(LOG_LEVELS, warning="warn", critical="fatal"),
         "LEVEL",
         "trace, debug, info, warn, error or fatal.",
     )

@@ -1,50 +1,17 @@
 """Show a run to a person: a bar on a terminal, plain lines in a batch job's log."""
 
-import contextlib
 import datetime
 import logging
 import sys
 import time
-from collections.abc import Iterator
 from typing import Any
 
 from raypso.arrays import Floats
-from raypso.config.choices import LOG_LEVELS
 from raypso.config.settings import Settings
 from raypso.kernels import tally as t
+from raypso.logs import log
 
-log = logging.getLogger("raypso")
-
-_LEVEL_NAMES = {level: name.upper() for name, level in LOG_LEVELS.items()}
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 60.0
-
-
-class _StandardError(logging.Handler):
-    """Looks up sys.stderr for each line, because the progress bar swaps it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        level = _LEVEL_NAMES.get(record.levelno, record.levelname)
-        with contextlib.suppress(OSError):
-            sys.stderr.write(f"{time.strftime('%H:%M:%S')} {level:5} {record.getMessage()}\n")
-            sys.stderr.flush()
-
-
-@contextlib.contextmanager
-def logging_at(level: str | None) -> Iterator[None]:
-    """Log to standard error for a while. Without a level, the application's set-up decides."""
-    if not level:
-        yield
-        return
-    handler, before = _StandardError(), (log.level, log.propagate)
-    log.addHandler(handler)
-    log.setLevel(LOG_LEVELS[level])
-    log.propagate = False
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(before[0])
-        log.propagate = before[1]
 
 
 class Display:

@@ -16,6 +16,7 @@ from raypso.driver.signals import Interruption
 from raypso.errors import Interrupted, ObjectiveError
 from raypso.events import Consult, Event, Failure, Finished, Log, Part, Progress, Ready, State
 from raypso.kernels import tally as t
+from raypso.logs import log
 from raypso.objectives.space import Space
 from raypso.swarm.asynchronous import Coordinator
 from raypso.swarm.job import Job
@@ -23,7 +24,6 @@ from raypso.swarm.job import Job
 if TYPE_CHECKING:
     from raypso.store.recorder import Recorder
 
-log = logging.getLogger("raypso")
 
 Callback = Callable[[dict[str, Any]], bool]
 

@@ -1,18 +1,17 @@
 """Continue a recorded run from its checkpoint."""
 
 import contextlib
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
 from raypso.backends.base import backend_name, open_backend
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
-from raypso.driver.display import logging_at
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import Past, drive
 from raypso.errors import InputError
+from raypso.logs import log, logging_at
 from raypso.objectives.fingerprint import describe, fingerprint, same_objective
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
@@ -21,8 +20,6 @@ from raypso.store.checkpoints import read_checkpoint, read_journal
 from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.runs import Row, given_in, read_run, result_of, settings_of
-
-log = logging.getLogger("raypso")
 
 
 def resume(

@@ -1,28 +1,25 @@
 """Take a run from its settings to its outcome."""
 
 import contextlib
-import logging
 import os
 from dataclasses import dataclass, field, replace
 
 from raypso.backends.base import Backend, backend_name, open_backend
 from raypso.config.settings import Settings
 from raypso.driver.capacity import check_disk, check_memory
-from raypso.driver.display import logging_at
 from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
 from raypso.errors import Interrupted
 from raypso.events import Evaluated, State
+from raypso.logs import log, logging_at
 from raypso.objectives.directories import Directories, new_workdir
 from raypso.objectives.fingerprint import describe, fingerprint
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
 from raypso.swarm.job import Job
-
-log = logging.getLogger("raypso")
 
 
 @dataclass

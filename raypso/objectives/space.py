@@ -36,6 +36,7 @@ class Space:
         low, high = _columns(limits, width)
         self._lowest = np.where(self._integer, np.ceil(low), low)
         self._highest = np.where(self._integer, np.floor(high), high)
+        self.free = self._lowest < self._highest
         # Half a step more on each side gives the outer integers as much room as the inner.
         self.low, self.high = self._lowest - self._integer / 2, self._highest + self._integer / 2
         for wall in self.low, self.high:
@@ -88,6 +89,14 @@ class Space:
         values[..., self._logarithmic] = powers.reshape(exponents.shape)
         values[..., self._integer] = np.rint(values[..., self._integer]) + 0.0
         return values.clip(self._lowest, self._highest, out=values)
+
+    def unrounded(self, positions: Floats) -> Floats:
+        """As `decode`, but integers stay between their steps, and the last bit is not kept to."""
+        return np.exp(positions, out=positions.copy(), where=self._logarithmic)
+
+    def encode(self, values: Floats) -> Floats:
+        """Positions that decode to these values, to within rounding."""
+        return np.log(values, out=values.copy(), where=self._logarithmic)
 
     def by_name(self, values: Floats) -> dict[str, Any]:
         """One decoded point with names, and with ints and choices as such."""

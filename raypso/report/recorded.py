@@ -58,8 +58,8 @@ class RecordedArray:
         if copy is False:
             raise ValueError("the array is in a database, so it has to be copied")
         values = np.empty(self.shape, dtype or self.dtype)
-        for snapshot, particle, block in self._snapshots.blocks(self._array):
-            values[snapshot : snapshot + len(block), particle : particle + block.shape[1]] = block
+        for block in self._snapshots.blocks(self._array):
+            values[block.place] = block.values
         return values
 
     def __repr__(self) -> str:

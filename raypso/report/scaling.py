@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from raypso.events import PHASES
-from raypso.report.tables import text_table
+from raypso.report.text import Section, text_table
 from raypso.store.runs import Row
 from raypso.store.studies import Cell
 
@@ -41,7 +41,7 @@ def summarise(measurements: list[Row]) -> list[Row]:
     return rows
 
 
-def scaling_columns(rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
+def study_section(name: object, rows: list[Row]) -> Section:
     keys = [*Cell._fields, "finished", "failed", "out_of_time"]
     keys = [key for key in keys if any(row[key] for row in rows)]
     formats = {"seconds": ".3f", "speedup": ".2f", "efficiency": ".2f"}
@@ -53,13 +53,15 @@ def scaling_columns(rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
         for row in rows
     ]
     names = {"finished": "runs", "out_of_time": "out of time", "speedup": "speed-up"}
-    return [names.get(key, key) for key in [*keys, *formats, ""]], lines
-
-
-def scaling_table(rows: list[Row]) -> str:
+    headings = [names.get(key, key) for key in [*keys, *formats, ""]]
     notes = ["Seconds are the fastest repeat's; the phases are rank 0's."]
     if any(row["oversubscribed"] for row in rows):
         notes.append("* uses more cores than exist, so it says nothing about scaling.")
     if not any(row["speedup"] for row in rows):
         notes.append("No one-thread run finished, so there is no baseline for speed-up.")
-    return "\n".join([text_table(*scaling_columns(rows)), *notes])
+    return Section(f"Scaling study {name}", lines, headings, "\n".join(notes))
+
+
+def scaling_table(rows: list[Row]) -> str:
+    section = study_section(None, rows)
+    return f"{text_table(section.headings, section.rows)}\n{section.note}"

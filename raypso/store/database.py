@@ -16,7 +16,7 @@ import sqlite_utils
 from raypso.errors import InputError, RunError
 from raypso.store.schema import APPLICATION_ID, TABLES, VERSION
 
-_MAGIC = b"SQLite format 3\0"
+MAGIC = b"SQLite format 3\0"
 _PAGE_SIZE = 8192
 _BUSY_SLICE = 0.25  # SQLite's own wait cannot be interrupted, so it is kept short
 
@@ -43,9 +43,9 @@ def check_file(path: str, must_exist: bool) -> None:
     if not header:
         if must_exist:
             raise InputError(f"db: {path} is empty: no run has been recorded in it")
-    elif header.startswith(_MAGIC) and len(header) < 100:
+    elif header.startswith(MAGIC) and len(header) < 100:
         raise InputError(f"db: {path} is truncated; it was left as it is")
-    elif not header.startswith(_MAGIC) or int.from_bytes(header[68:72]) != APPLICATION_ID:
+    elif not header.startswith(MAGIC) or int.from_bytes(header[68:72]) != APPLICATION_ID:
         raise InputError(f"db: {path} is not a raypso database; it was left as it is")
     elif (version := int.from_bytes(header[60:64])) > VERSION:
         raise InputError(

@@ -46,6 +46,11 @@ class Record:
         with self.database.reading():
             return Snapshots(self.database, self.id, *size)
 
+    @property
+    def why_no_swarm(self) -> str:
+        cause = "(--record best)" if self.settings.record == "best" else "yet"
+        return f"run {self.id} has kept no swarm {cause}"
+
     def history(self) -> Iterator[Any]:
         return history_blocks(self.database, self.id, self.last_iteration)
 

@@ -14,7 +14,7 @@ from raypso.errors import InputError, RunError
 from raypso.store.database import Database
 from raypso.store.schema import TABLES
 
-HISTORY = np.dtype([column for column in TABLES["iterations"].columns.items()][1:])
+HISTORY = np.dtype(list(TABLES["iterations"].columns.items())[1:])
 SWARM_ARRAYS = ("positions", "velocities", "fitness")
 
 _HISTORY_ROWS = 20_000
@@ -48,6 +48,15 @@ class Block(NamedTuple):
     particle: int
     values: Floats
 
+    @property
+    def place(self) -> tuple[slice, slice]:
+        """Where the values belong in the whole array."""
+        snapshots, particles = self.values.shape[:2]
+        return (
+            slice(self.snapshot, self.snapshot + snapshots),
+            slice(self.particle, self.particle + particles),
+        )
+
 
 class Snapshots:
     """The swarms that a run had kept when this was made, inside a transaction."""
@@ -78,9 +87,8 @@ class Snapshots:
             pieces = (self._pieces(array, n, self._particles) for n in range(count))
             yield from itertools.chain.from_iterable(pieces)
             return
-        sql = (
-            f"SELECT iteration, {array} FROM swarms WHERE run_id = ? AND iteration BETWEEN ? AND ?"
-        )
+        sql = f"SELECT iteration, {array} FROM swarms"
+        sql += " WHERE run_id = ? AND iteration BETWEEN ? AND ?"
         for first in range(0, count, step):
             wanted = self.iterations[first : first + step].tolist()
             with self._database.reading():
@@ -106,7 +114,5 @@ class Snapshots:
 
     def _as_array(self, data: bytes, shape: tuple[int, ...]) -> Floats:
         if len(data) != 8 * np.prod(shape):
-            raise InputError(
-                f"db: a swarm of run {self._run_id} in {self._database.path} is damaged"
-            )
+            raise InputError(f"db: run {self._run_id} in {self._database.path} is damaged")
         return np.frombuffer(data, "<f8").reshape(shape)

@@ -1,8 +1,8 @@
 """Scaling studies: a row for each timed run of `raypso scale` or `raypso sweep`."""
 
+from itertools import groupby
 from typing import Any, NamedTuple
 
-from raypso.errors import InputError
 from raypso.store.database import Database
 from raypso.store.runs import Row
 from raypso.store.schema import TABLES
@@ -44,10 +44,7 @@ def add_to_study(database: Database, study: int | None, rows: list[Row]) -> int:
     return study
 
 
-def read_study(database: Database, study: int | None = None) -> list[Row]:
-    """By default, the latest."""
-    latest = "(SELECT max(study) FROM scaling)"
-    sql = f"SELECT * FROM scaling WHERE study = coalesce(?, {latest}) ORDER BY number"
-    if not (rows := database.query(sql, study)):
-        raise InputError(f"study: {database.path} holds no scaling study {study or ''}".rstrip())
-    return rows
+def read_studies(database: Database) -> dict[int, list[Row]]:
+    with database.reading():
+        rows = database.query("SELECT * FROM scaling ORDER BY study, number")
+    return {study: list(group) for study, group in groupby(rows, lambda row: row["study"])}

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raypso.config.choices import LOG_LEVELS
 from raypso.events import Consult, Finished, Link, Log, Part, Progress, State
 from raypso.kernels import tally as t
 from raypso.kernels.jit import on_first_compile
 from raypso.kernels.team import Team
+from raypso.logs import LOG_LEVELS
 from raypso.objectives.base import Evaluator
 from raypso.objectives.evaluator import make_evaluator
 from raypso.objectives.journal import Journal

@@ -1,7 +1,6 @@
 """Find room for the actors, and replace them when one is lost."""
 
 import contextlib
-import logging
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -16,9 +15,8 @@ from raypso.backends.ray.crew import run_crew
 from raypso.config.settings import Settings
 from raypso.errors import InputError, Interrupted, RunError, WorkerLostError
 from raypso.extras import require_extra
+from raypso.logs import log
 from raypso.objectives.loading import Objective, pack
-
-log = logging.getLogger("raypso")
 
 _JOINING_SECONDS = 10  # for nodes that are still on their way into the cluster
 _PLACING_SECONDS = 120  # for CPUs that are busy, and for Ray to notice that a node has died

@@ -1,0 +1,33 @@
+import contextlib
+
+import click
+
+from raypso.cli.options import force_flag
+from raypso.cli.reporting import tidy_on_sigterm
+from raypso.config.choices import EXPORTS
+
+
+@click.command()
+@click.argument("db")
+@click.option("--run", "run_id", type=int, metavar="ID", help="Which run. [the latest]")
+@click.option("-o", "--output", metavar="FILE", help="Ends in .h5, .csv or .npz. [DB-ID.h5]")
+@click.option("--format", "kind", type=click.Choice(list(EXPORTS), case_sensitive=False),
+              help="[by the file's name, else hdf5]")  # fmt: skip
+@force_flag
+def export(db: str, run_id: int | None, output: str | None, kind: str | None, force: bool) -> None:
+    """Write a run's positions, velocities and fitness as HDF5, CSV or NPZ.
+
+    \b
+    Examples:
+      raypso export run.db
+      raypso export run.db --run 2 -o swarm.csv
+    """
+    from raypso.report import exports
+    from raypso.store.database import Database
+    from raypso.store.record import read_records
+
+    with contextlib.closing(Database(db)) as database, tidy_on_sigterm():
+        (record,) = read_records(database, [run_id])
+        click.echo(exports.export(record, output, kind, force))
+        if not len(record.snapshots.iterations):
+            click.echo(f"Note: {record.why_no_swarm}, so only its history is there", err=True)

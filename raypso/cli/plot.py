@@ -1,0 +1,53 @@
+import click
+
+from raypso.cli.options import force_flag
+from raypso.cli.reporting import tidy_on_sigterm
+from raypso.config.choices import PLOTS
+from raypso.extras import require_extra
+
+
+@click.command()
+@click.argument("dbs", metavar="DB...", nargs=-1, required=True)
+@click.option("--run", "ids", type=int, multiple=True, metavar="ID", help="May be repeated. [all]")
+@click.option("--kind", "kinds", type=click.Choice(list(PLOTS), case_sensitive=False),
+              multiple=True, help="May be repeated. [all that the record allows]")  # fmt: skip
+@click.option("-o", "--output", metavar="FILE|DIR", help="One picture, or a folder for all. [.]")
+@click.option("--format", "file_type", type=click.Choice(["png", "svg", "gif"], False),
+              help="[by the file's name, else png]")  # fmt: skip
+@click.option("--html", is_flag=False, flag_value="", metavar="[FILE]",
+              help="Write one self-contained report instead. [DB.html]")  # fmt: skip
+@click.option("--function", metavar="FILE.py:FUNC",
+              help="Run this for the animation's contours. [interpolate them]")  # fmt: skip
+@force_flag
+def plot(
+    dbs: tuple[str, ...],
+    ids: tuple[int, ...],
+    kinds: tuple[str, ...],
+    output: str | None,
+    file_type: str | None,
+    html: str | None,
+    function: str | None,
+    force: bool,
+) -> None:
+    """Draw the runs and scaling studies in one or more databases.
+
+    Convergence and diversity compare all the runs. Parameters and the animation show the last.
+
+    \b
+    Examples:
+      raypso plot run.db
+      raypso plot run.db --run 1 --run 2 --kind convergence -o compared.svg
+      raypso plot run.db --html
+    """
+    if html and output:
+        raise click.UsageError("name the report once: after --html or with --output")
+    if html is not None:
+        output, file_type = html or output, "html"
+    require_extra("plot", "plot")
+
+    from raypso.report import gallery
+
+    with gallery.subject_of(dbs, ids, function) as subject, tidy_on_sigterm():
+        files = gallery.files_for(subject, dbs[0], kinds, output, file_type)
+        gallery.save(files, force)
+    click.echo("\n".join(files))

@@ -1,0 +1,65 @@
+"""Choose the pictures of some databases, and the files that they go to."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from raypso.errors import InputError
+from raypso.report import html
+from raypso.report.output import check_output, writing
+from raypso.report.plots import NothingToDraw, Subject, render, render_all
+from raypso.report.scaling import summarise
+from raypso.store.database import Database
+from raypso.store.record import read_records
+from raypso.store.studies import read_studies
+
+_FILE_TYPES = ("png", "svg", "gif", "html")
+
+
+@contextlib.contextmanager
+def subject_of(paths: Sequence[str], ids: Sequence[int], function: str | None) -> Iterator[Subject]:
+    """These runs of each database, or else all its runs and studies."""
+    subject = Subject([], {}, function)
+    with contextlib.ExitStack() as stack:
+        for path in dict.fromkeys(paths):
+            database = stack.enter_context(contextlib.closing(Database(path)))
+            subject.records.extend(read_records(database, list(dict.fromkeys(ids))))
+            for number, rows in {} if ids else read_studies(database).items():
+                name = f"{number} of {path}" if len(paths) > 1 else str(number)
+                subject.studies[name] = summarise(rows)
+        yield subject
+
+
+def files_for(
+    subject: Subject, name: str, kinds: Sequence[str], output: str | None, file_type: str | None
+) -> dict[str, bytes]:
+    """`output` is one file, or the folder for files that are called `name`-KIND."""
+    stem, suffix = Path(name).stem, Path(output or "").suffix.lower().lstrip(".")
+    if not output or os.path.isdir(output):
+        if file_type == "html":
+            return files_for(subject, name, kinds, str(Path(output or "", f"{stem}.html")), "html")
+        pictures = render_all(kinds, subject, file_type or "png")
+        return {str(Path(output or "", f"{stem}-{k}.{t}")): data for k, t, data in pictures}
+    if not (file_type := file_type or suffix) or file_type not in _FILE_TYPES:
+        endings = ", ".join(f".{ending}" for ending in _FILE_TYPES)
+        raise InputError(f"output: {output} is no folder, and does not end in {endings}")
+    if suffix in _FILE_TYPES and suffix != file_type:
+        raise InputError(f"output: {output} is not a name for {file_type.upper()}")
+    if file_type == "html":
+        drawn = []
+        with contextlib.suppress(*[] if kinds else [NothingToDraw]):  # the tables are still of use
+            drawn = list(render_all(kinds, subject, "svg"))
+        return {output: html.report(os.path.basename(name), subject, drawn)}
+    if len(kinds) > 1:
+        raise InputError(f"output: {output} holds one picture; for several, name a folder")
+    usual = "animation" if file_type == "gif" else "scaling" if subject.studies else "convergence"
+    return {output: render(kinds[0] if kinds else usual, subject, file_type)}
+
+
+def save(files: dict[str, bytes], replace: bool) -> None:
+    for path in files:
+        check_output(path, replace)
+    for path, data in files.items():
+        with writing(path, replace) as stream:
+            stream.write(data)

@@ -1,0 +1,114 @@
+"""What the pictures share: figures, scales, labels and frames."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from raypso.arrays import Floats, Integers
+from raypso.report.plots import NothingToDraw, Subject
+from raypso.report.text import cell_text, shortened
+from raypso.store.record import Record
+
+_WIDE_RANGE = 100
+_LARGEST = 1e200  # beyond this, matplotlib's own arithmetic overflows
+_MOST_LEGEND_LINES = 24
+
+
+class Drawing(NamedTuple):
+    figure: Figure
+    film: Iterable[list[Any]] = ()  # each step changes the figure, and gives the artists that move
+
+
+def new_figure(width: float, height: float) -> Figure:
+    figure = Figure((width, height))
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def literal(text: Any, most: int = 70) -> str:
+    """matplotlib would read dollar signs as mathematics."""
+    return shortened(cell_text(text), most).replace("$", r"\$")
+
+
+def drawable(values: Floats) -> Floats:
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
+def scale_for(values: Floats, best: float) -> dict[str, Any]:
+    """Arguments for `set_yscale`: logarithmic if the values span orders of magnitude."""
+    values = values[np.isfinite(values)]
+    sizes = np.abs(values[values != 0])
+    if not len(sizes):
+        return {"value": "linear"}
+    # Below zero, an optimum is not near zero, so small sizes are of no interest.
+    floor = sizes.min() if values.min() >= 0 or not np.isfinite(best) or not best else abs(best)
+    floor = max(floor, 1 / _LARGEST, sizes.max() / _LARGEST)
+    if sizes.max() < _WIDE_RANGE * floor:
+        return {"value": "linear"}
+    if values.min() >= floor:
+        return {"value": "log"}
+    decades = np.log10(sizes.max() / floor)
+    threshold = 10 ** np.floor(np.log10(floor))
+    return {"value": "symlog", "linthresh": threshold, "linscale": max(1.0, decades / 12)}
+
+
+def style_of(number: int) -> dict[str, Any]:
+    return {"color": f"C{number % 10}", "linestyle": ("-", "--", ":", "-.")[number // 10 % 4]}
+
+
+def add_legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str]) -> None:
+    """Below the axes, which keep their size."""
+    shown = min(len(lines), _MOST_LEGEND_LINES)
+    title = f"the first {shown} of {len(lines)}" if shown < len(lines) else None
+    figure.set_figheight(figure.get_figheight() + 0.19 * shown)
+    figure.legend(lines[:shown], labels[:shown], loc="outside lower left", title=title)
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def spread(count: int, most: int, power: float = 1) -> Integers:
+    """Up to `most` indices from first to last; closer at the start if `power` is above 1."""
+    if count <= most:
+        return np.arange(count)
+    steps = np.arange(most)
+    return steps + np.rint((count - most) * (steps / (most - 1)) ** power).astype(int)
+
+
+def with_swarms(subject: Subject, kind: str) -> list[Record]:
+    if records := [record for record in subject.records if len(record.snapshots.iterations)]:
+        return records
+    cause = subject.records[-1].why_no_swarm if subject.records else "the database holds no run"
+    raise NothingToDraw(f"{kind}: {cause}")
+
+
+def gif_frames(figure: Any, film: Iterable[list[Any]]) -> list[Image.Image]:
+    """The background is drawn once, and the frames share a palette, which keeps the file small."""
+    canvas, background = figure.canvas, None
+    frames: list[Image.Image] = []
+
+    def keep() -> None:
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        palette = frames[0] if frames else image.quantize(method=Image.Quantize.MAXCOVERAGE)
+        frames.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
+
+    for artists in film:
+        if background is None:
+            for artist in artists:
+                artist.set_animated(True)
+            canvas.draw()
+            background = canvas.copy_from_bbox(figure.bbox)
+        canvas.restore_region(background)
+        for artist in artists:
+            figure.draw_artist(artist)
+        keep()
+    if not frames:
+        canvas.draw()
+        keep()
+    return frames

@@ -1,0 +1,79 @@
+"""Fitness against each parameter: a narrow funnel marks one that the problem pins down."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raypso.arrays import Floats
+from raypso.report.plots import NothingToDraw, Subject, canvas
+from raypso.store.record import Record
+
+_MOST_PANELS = 100
+_MOST_POINTS = 6000
+
+
+class Sample(NamedTuple):
+    points: Floats
+    fitness: Floats
+    iterations: Floats
+
+
+def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
+    """Evaluated points with a finite fitness, from all through the run but most from its start."""
+    snapshots = record.snapshots
+    most = min(most, max(200, 4_000_000 // record.settings.dimensions))
+    chosen = canvas.spread(len(snapshots.iterations), max(60, most // record.settings.particles), 2)
+    each = min(record.settings.particles, most // len(chosen))
+    points, fitness = (
+        np.concatenate([snapshots.read(array, snapshot, each) for snapshot in chosen])
+        for array in ("positions", "fitness")
+    )
+    finite = np.isfinite(canvas.drawable(fitness))
+    iterations = snapshots.iterations[chosen].repeat(each).astype(float)
+    return Sample(points[finite], fitness[finite], iterations[finite])
+
+
+def draw(subject: Subject) -> canvas.Drawing:
+    record = canvas.with_swarms(subject, "parameters")[-1]
+    points, fitness, iterations = sample(record)
+    if not len(fitness) or not len(free := np.flatnonzero(record.space.free)):
+        raise NothingToDraw(f"parameters: run {record.id} has no finite fitness, or nothing varies")
+    shown = free[:_MOST_PANELS]
+    columns = min(len(shown), max(3, min(6, math.ceil(math.sqrt(len(shown))))))
+    columns = 2 if len(shown) == 4 else columns
+    rows = math.ceil(len(shown) / columns)
+    figure = canvas.new_figure(max(6, 2.2 * columns + 1.2), max(3.2, 1.9 * rows + 0.6))
+    best, scale = record.result, canvas.scale_for(fitness, record.result["fun"])
+    for panel, c in enumerate(shown):
+        axes = figure.add_subplot(rows, columns, panel + 1)
+        dots = axes.scatter(points[:, c], fitness, 5, iterations, linewidths=0, rasterized=True)
+        star = canvas.drawable(np.array(best["fun"]))
+        axes.plot(best["x"][c], star, "*", color="red", markersize=9)
+        axes.set_yscale(**scale)
+        axes.tick_params(labelleft=panel % columns == 0)
+        axes.set_ylabel("" if panel % columns else "fitness")
+        describe_axis(record, c, axes, "x")
+    bar = figure.colorbar(dots, ax=figure.axes, label="iteration", aspect=20 * rows**0.8)
+    canvas.whole_ticks(bar.ax.yaxis)
+    part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
+    figure.suptitle(f"{canvas.literal(record.title, 40)}, run {record.id}{part} (star: the best)")
+    return canvas.Drawing(figure)
+
+
+def describe_axis(record: Record, coordinate: int, axes: Any, which: str) -> None:
+    name = record.space.names[coordinate]
+    parameter = (record.settings.parameters or {}).get(name, {})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_label_text(canvas.literal(name, 28))
+    if options := parameter.get("choices"):
+        ticks = canvas.spread(len(options), 12)
+        labels = [canvas.literal(options[n], 14) for n in ticks]
+        slanted = which == "x" and sum(map(len, labels)) > 20
+        axis.set_ticks(ticks, labels, **({"rotation": 40, "ha": "right"} if slanted else {}))
+        axes.set(**{f"{which}lim": (-0.5, len(options) - 0.5)})
+    elif parameter.get("scale") == "log":
+        axes.set(**{f"{which}scale": "log"})
+        axis.set_tick_params("minor", label1On=parameter["high"] < 10 * parameter["low"])
+    elif record.space.grain[coordinate]:
+        canvas.whole_ticks(axis)

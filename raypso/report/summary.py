@@ -1,0 +1,159 @@
+"""What `show` and the HTML report say about runs."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from raypso.config.settings import FIELDS, FLYING
+from raypso.report.text import Section, cell_text, shortened
+from raypso.store.record import Record
+
+_MOST_COORDINATES = 60
+_MOST_FAILURES = 10
+_ERROR_LINES = 8
+_SAID_ELSEWHERE = (
+    "function",
+    "command",
+    "label",
+    "db",
+    "log_level",
+    "backend",
+    "workers",
+    "threads",
+)
+_ALWAYS_SHOWN = ("method", "w", "phi_1", "phi_2")
+
+
+def as_data(record: Record, with_failures: bool) -> dict[str, Any]:
+    count, failures = record.failures(None if with_failures else 0)
+    about = {key: record.row[key] for key in ("objective", "started", "ended", "host", "versions")}
+    return {
+        **record.result,
+        "status": record.status,
+        "names": record.space.names,
+        **about,
+        "settings": asdict(record.settings),
+        "timings": record.timings,
+        "failure_count": count,
+        **({"failures": failures} if with_failures else {}),
+    }
+
+
+def runs_section(records: list[Record]) -> Section:
+    headings = "run", "status", "objective", "label", "method", "seed", "iterations", "evaluations"
+    rows = [
+        [
+            record.id, record.status, shortened(record.objective, 40),
+            shortened(record.settings.label or "", 40), record.settings.method,
+            *(record.result[key] for key in ("seed", "nit", "nfev")),
+            cell_text(record.result["fun"]) + " (infeasible)" * _is_infeasible(record),
+            record.result["loop_seconds"],
+        ]
+        for record in records
+    ]  # fmt: skip
+    return Section("Runs", rows, [*headings, "best fitness", "seconds"])
+
+
+def _is_infeasible(record: Record) -> bool:
+    return record.last_iteration >= 0 and record.result.get("violation", 0) != 0
+
+
+def progress_line(record: Record) -> str:
+    result = record.result
+    best = f"best fitness {result['fun']:.8g}" + " (infeasible)" * _is_infeasible(record)
+    return f"iteration {result['nit']}, {result['nfev']} evaluations, {best}"
+
+
+def run_sections(record: Record) -> list[Section]:
+    parts = _outcome, _best_point, _settings, _phases, _failures
+    return [section for part in parts if (section := part(record))]
+
+
+def _outcome(record: Record) -> Section:
+    row, result = record.row, record.result
+    why = row["message"]
+    if record.status == "killed":
+        why = "its process has gone; raypso resume continues it"
+    facts = {
+        "objective": row["objective"],
+        "label": row["label"],
+        "status": f"{record.status}: {why}" if why else record.status,
+        "best fitness": repr(result["fun"]) if record.last_iteration >= 0 else "none yet",
+        "violation": result.get("violation"),
+        "best directory": result.get("directory"),
+        "iterations": result["nit"],
+        "evaluations": result["nfev"],
+        "seconds iterating": result["loop_seconds"],
+        "started": row["started"],
+        "ended": row["ended"],
+        "ran on": f"{row['host']}: {row['backend']}, {row['workers']} x {row['threads']} threads",
+    }
+    return Section(f"Run {record.id}", [fact for fact in facts.items() if fact[1] is not None])
+
+
+def _best_point(record: Record) -> Section | None:
+    if record.last_iteration < 0:
+        return None
+    named = record.space.by_name(record.result["x"])
+    rows = [(name, str(value)) for name, value in named.items()]
+    if record.settings.parameters or len(rows) <= _MOST_COORDINATES:
+        return Section("Best point", rows)
+    note = f"and {len(rows) - _MOST_COORDINATES} more; show --json has them all"
+    return Section("Best point", rows[:_MOST_COORDINATES], note=note)
+
+
+def chosen_settings(record: Record) -> dict[str, Any]:
+    """Those that had a part in the run and are not at their defaults."""
+    settings = record.settings
+    unused: tuple[str, ...] = FLYING if settings.method == "auto" else ()
+    unused += () if settings.topology == "nearest" else ("neighbors",)
+    return {
+        key: value
+        for key, value in asdict(settings).items()
+        if key not in unused and (key in _ALWAYS_SHOWN or value != FIELDS[key].default)
+    }
+
+
+def setting_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _settings(record: Record) -> Section:
+    chosen = {k: v for k, v in chosen_settings(record).items() if k not in _SAID_ELSEWHERE}
+    chosen |= {f"parameters.{name}": value for name, value in chosen.pop("parameters", {}).items()}
+    rows = [(key, shortened(setting_text(value), 200)) for key, value in chosen.items()]
+    return Section("Settings", rows, note="The others are at their defaults.")
+
+
+def _phases(record: Record) -> Section:
+    if not (total := sum(record.timings.values())):
+        return Section("Time by phase", [], note="It is written when the run stops.")
+    rows = [
+        (name, f"{spent:.3f}", f"{spent / total:.0%}") for name, spent in record.timings.items()
+    ]
+    note = "The time since it was last resumed is not in these." * (record.row["ended"] is None)
+    return Section("Time by phase", rows, ("phase", "seconds", "share"), note)
+
+
+def _point_text(named: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {cell_text(value)}" for name, value in named.items())
+
+
+def _failures(record: Record) -> Section:
+    count, failures = record.failures(_MOST_FAILURES)
+    if not count:
+        return Section("Failures", [], note="None.")
+    rows = [
+        [
+            *(failure[key] for key in ("iteration", "particle", "attempt", "reason")),
+            shortened(_point_text(failure["parameters"]), 80),
+        ]
+        for failure in failures
+    ]
+    notes = [f"and {count - len(rows)} more; show --json has them all"] * (count > len(rows))
+    if directory := failures[0]["directory"]:
+        notes.append(f"The files of the first are in {directory}")
+    if output := failures[0]["error_output"].strip().splitlines()[-_ERROR_LINES:]:
+        notes += ["The error output of the first ends:", *(f"  {line}" for line in output)]
+    headings = "iteration", "particle", "attempt", "reason", "point"
+    return Section(f"Failures: {count}", rows, headings, "\n".join(notes))
