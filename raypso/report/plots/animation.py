@@ -45,7 +45,7 @@ def draw(subject: Subject) -> canvas.Drawing:
     axes.grid(False)
     for coordinate, which in zip(plane.tolist(), "xy", strict=True):
         describe_axis(record, coordinate, axes, which)
-    how = "" if exact else "\ncontours interpolated from the recorded points"
+    how = "" if exact else "\ncontours interpolated; --function draws them exactly"
     figure.suptitle(f"{canvas.literal(record.title, 40)}, run {record.id}{how}", size="medium")
     frames = zip(record.snapshots.iterations[chosen].tolist(), swarms, strict=True)
     return canvas.Drawing(figure, _film(record, axes, {n: p[:, plane] for n, p in frames}))

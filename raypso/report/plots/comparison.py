@@ -13,7 +13,7 @@ from raypso.report.plots import canvas
 from raypso.report.summary import chosen_settings, setting_text
 from raypso.store.record import Record
 
-Curve = tuple[Floats, Floats]
+Curve = tuple[Floats, Floats]  # evaluations, and the value after them
 
 # These leave the course of a run as it is.
 _INCIDENTAL = (*PLACEMENT, *PATIENCE, "db", "label", "record", "record_every", "workdir", "seed")
@@ -64,7 +64,7 @@ def _which(group: list[Record]) -> str:
 
 
 def compare(
-    records: list[Record], curve_of: Callable[[Record], Curve], title: str, x_name: str, y_name: str
+    records: list[Record], curve_of: Callable[[Record], Curve], title: str, y_name: str
 ) -> canvas.Drawing:
     figure = canvas.new_figure(7, 4.2)
     axes, lines, drawn, ends = figure.subplots(), [], [], []
@@ -84,7 +84,7 @@ def compare(
     axes.set_yscale(**canvas.scale_for(values, float(np.fmin.reduce(np.abs(ends)))))
     objectives = {record.objective for record in records}
     suffix = f": {canvas.literal(records[0].objective)}" if len(objectives) == 1 else ""
-    axes.set(title=title + suffix, xlabel=x_name, ylabel=y_name)
+    axes.set(title=title + suffix, xlabel="evaluations", ylabel=y_name)
     canvas.whole_ticks(axes.xaxis)
     canvas.add_legend(figure, lines, list(groups))
     return canvas.Drawing(figure)

@@ -12,7 +12,7 @@ def draw(subject: Subject) -> canvas.Drawing:
         raise NothingToDraw("convergence: no run has recorded an iteration")
     constrained = any("violation" in record.result for record in records)
     what = "best feasible fitness" if constrained else "best fitness"
-    return compare(records, _curve, "Convergence", "evaluations", what)
+    return compare(records, _curve, "Convergence", what)
 
 
 def _curve(record: Record) -> Curve:

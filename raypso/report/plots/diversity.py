@@ -12,7 +12,7 @@ _MOST_COORDINATES = 250_000  # in each snapshot; the first particles stand for t
 
 def draw(subject: Subject) -> canvas.Drawing:
     what = "mean distance to the centre / diagonal of the box"
-    return compare(canvas.with_swarms(subject, "diversity"), _curve, "Diversity", "iteration", what)
+    return compare(canvas.with_swarms(subject, "diversity"), _curve, "Diversity", what)
 
 
 def _curve(record: Record) -> Curve:
@@ -25,4 +25,4 @@ def _curve(record: Record) -> Curve:
         points = space.encode(snapshots.read("positions", snapshot, most))[:, free]
         offsets = (points - points.mean(axis=0)) / widths[free]
         spreads.append(np.sqrt((offsets**2).sum(axis=1) / max(1, free.sum())).mean())
-    return snapshots.iterations[chosen].astype(float), np.array(spreads)
+    return (snapshots.iterations[chosen] + 1.0) * record.settings.particles, np.array(spreads)
