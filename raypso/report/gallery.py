@@ -24,10 +24,12 @@ def subject_of(paths: Sequence[str], ids: Sequence[int], function: str | None) -
     with contextlib.ExitStack() as stack:
         for path in dict.fromkeys(paths):
             database = stack.enter_context(contextlib.closing(Database(path)))
-            subject.records.extend(read_records(database, list(dict.fromkeys(ids))))
+            source = f" of {path}" if len(paths) > 1 else ""
+            for record in read_records(database, list(dict.fromkeys(ids))):
+                record.name += source
+                subject.records.append(record)
             for number, rows in {} if ids else read_studies(database).items():
-                name = f"{number} of {path}" if len(paths) > 1 else str(number)
-                subject.studies[name] = summarise(rows)
+                subject.studies[f"{number}{source}"] = summarise(rows)
         yield subject
 
 

@@ -17,7 +17,7 @@ _HEAD = """<!doctype html>
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { overflow-wrap: anywhere; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2rem; }
 h3 { margin-bottom: .3rem; }
@@ -45,7 +45,8 @@ def report(title: str, subject: Subject, pictures: list[Picture]) -> bytes:
     parts += ["<h2>Each run</h2>"] * bool(subject.records)
     for record in subject.records:
         parts.append("<details open>" if record is subject.records[-1] else "<details>")
-        parts.append(f"<summary>Run {record.id}: {escape(cell_text(record.title))}</summary>")
+        name = escape(cell_text(f"Run {record.name}: {record.title}"))
+        parts.append(f"<summary>{name}</summary>")
         outcome, *others = summary.run_sections(record)
         parts += [_section(s, "h3") for s in [outcome._replace(title="Outcome"), *others]]
         parts.append("</details>")

@@ -43,7 +43,7 @@ def runs_section(records: list[Record]) -> Section:
     headings = "run", "status", "objective", "label", "method", "seed", "iterations", "evaluations"
     rows = [
         [
-            record.id, record.status, shortened(record.objective, 40),
+            record.name, record.status, shortened(record.objective, 40),
             shortened(record.settings.label or "", 40), record.settings.method,
             *(record.result[key] for key in ("seed", "nit", "nfev")),
             cell_text(record.result["fun"]) + " (infeasible)" * _is_infeasible(record),

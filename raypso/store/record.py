@@ -18,6 +18,7 @@ class Record:
 
     def __init__(self, database: Database, row: runs.Row) -> None:
         self.database, self.row, self.id = database, row, row["id"]
+        self.name = str(self.id)  # whoever mixes several files adds the file's
         self.settings = settings = runs.settings_of(row)
         self.space, self.result = Space(settings), runs.result_of(row, settings)
         # A run gives up its claim only after its last commit, which our transaction holds off.

@@ -46,7 +46,7 @@ def draw(subject: Subject) -> canvas.Drawing:
     for coordinate, which in zip(plane.tolist(), "xy", strict=True):
         describe_axis(record, coordinate, axes, which)
     how = "" if exact else "\ncontours interpolated; --function draws them exactly"
-    figure.suptitle(f"{canvas.literal(record.title, 40)}, run {record.id}{how}", size="medium")
+    figure.suptitle(f"{canvas.caption(record)}{how}", size="medium")
     frames = zip(record.snapshots.iterations[chosen].tolist(), swarms, strict=True)
     return canvas.Drawing(figure, _film(record, axes, {n: p[:, plane] for n, p in frames}))
 

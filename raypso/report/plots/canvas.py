@@ -35,6 +35,10 @@ def literal(text: Any, most: int = 70) -> str:
     return shortened(cell_text(text), most).replace("$", r"\$")
 
 
+def caption(record: Record) -> str:
+    return f"{literal(record.title, 40)}, run {literal(record.name, 30)}"
+
+
 def drawable(values: Floats) -> Floats:
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
@@ -55,6 +59,12 @@ def scale_for(values: Floats, best: float) -> dict[str, Any]:
     decades = np.log10(sizes.max() / floor)
     threshold = 10 ** np.floor(np.log10(floor))
     return {"value": "symlog", "linthresh": threshold, "linscale": max(1.0, decades / 12)}
+
+
+def set_scale(axes: Any, scale: dict[str, Any]) -> None:
+    axes.set_yscale(**scale)
+    if scale["value"] == "symlog":
+        axes.yaxis.get_major_locator().set_params(numticks=7)
 
 
 def style_of(number: int) -> dict[str, Any]:

@@ -24,8 +24,8 @@ def _identity(record: Record) -> dict[str, Any]:
     return chosen | {"fingerprint": record.row["fingerprint"]}
 
 
-def by_problem(records: list[Record]) -> dict[str, list[Record]]:
-    """Groups of runs with a seed each, by a label that says how the group differs from the rest."""
+def by_problem(records: list[Record]) -> list[tuple[str, list[Record]]]:
+    """Groups of runs with a seed each, and a label that says how the group differs from the rest."""
     groups: dict[str, dict[int, Record]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.last_iteration):
         # Of two runs with one seed, the longer holds the other.
@@ -33,20 +33,19 @@ def by_problem(records: list[Record]) -> dict[str, list[Record]]:
     ordered = [sorted(group.values(), key=records.index) for group in groups.values()]
     ordered.sort(key=lambda group: records.index(group[0]))
     firsts = [group[0] for group in ordered]
-    labelled = {}
+    labelled = []
     for group in ordered:
         names = {record.settings.label for record in group}
         name = names.pop() if len(names) == 1 else None
         label = f"{canvas.literal(name or _difference(group[0], firsts), 60)} ({_which(group)})"
-        while label in labelled:  # from different files
-            label += " "
-        labelled[label] = group
+        labelled.append((label, group))
     return labelled
 
 
 def _difference(record: Record, others: list[Record]) -> str:
-    own, theirs = _identity(record), list(map(_identity, others))
-    words = [record.objective] * any(other.objective != record.objective for other in others)
+    own = _identity(record)
+    theirs = [_identity(other) for other in others if other.objective == record.objective]
+    words = [record.objective] * (len(theirs) < len(others))
     for key in own.keys() - {"function", "command", "fingerprint"}:
         # Settings that only some methods have would crowd out the method itself.
         rivals = [other for other in theirs if key == "method" or other["method"] == own["method"]]
@@ -59,7 +58,7 @@ def _difference(record: Record, others: list[Record]) -> str:
 
 def _which(group: list[Record]) -> str:
     if len(group) == 1:
-        return f"run {group[0].id}"
+        return f"run {canvas.literal(group[0].name)}"
     return f"median and middle half of {len(group)} seeds"
 
 
@@ -69,7 +68,7 @@ def compare(
     figure = canvas.new_figure(7, 4.2)
     axes, lines, drawn, ends = figure.subplots(), [], [], []
     groups = by_problem(records)
-    for number, group in enumerate(groups.values()):
+    for number, (_, group) in enumerate(groups):
         x, (low, median, high) = _quartiles(list(map(curve_of, group)))
         style = canvas.style_of(number)
         few = np.isfinite(median).sum() < 3
@@ -81,12 +80,12 @@ def compare(
     if not np.isfinite(values := np.concatenate(drawn)).any():
         note = "no feasible point with a finite fitness"
         axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
-    axes.set_yscale(**canvas.scale_for(values, float(np.fmin.reduce(np.abs(ends)))))
+    canvas.set_scale(axes, canvas.scale_for(values, float(np.fmin.reduce(np.abs(ends)))))
     objectives = {record.objective for record in records}
     suffix = f": {canvas.literal(records[0].objective)}" if len(objectives) == 1 else ""
     axes.set(title=title + suffix, xlabel="evaluations", ylabel=y_name)
     canvas.whole_ticks(axes.xaxis)
-    canvas.add_legend(figure, lines, list(groups))
+    canvas.add_legend(figure, lines, [label for label, _ in groups])
     return canvas.Drawing(figure)
 
 

@@ -50,14 +50,14 @@ def draw(subject: Subject) -> canvas.Drawing:
         dots = axes.scatter(points[:, c], fitness, 5, iterations, linewidths=0, rasterized=True)
         star = canvas.drawable(np.array(best["fun"]))
         axes.plot(best["x"][c], star, "*", color="red", markersize=9)
-        axes.set_yscale(**scale)
+        canvas.set_scale(axes, scale)
         axes.tick_params(labelleft=panel % columns == 0)
         axes.set_ylabel("" if panel % columns else "fitness")
         describe_axis(record, c, axes, "x")
     bar = figure.colorbar(dots, ax=figure.axes, label="iteration", aspect=20 * rows**0.8)
     canvas.whole_ticks(bar.ax.yaxis)
     part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
-    figure.suptitle(f"{canvas.literal(record.title, 40)}, run {record.id}{part} (star: the best)")
+    figure.suptitle(f"{canvas.caption(record)}{part} (star: the best)")
     return canvas.Drawing(figure)
 
 
