@@ -76,3 +76,12 @@ def exit_status(error: BaseException) -> int:
     if isinstance(error, Interrupted):
         return 128 + error.number
     return 2 if isinstance(error, InputError) else 1
+
+
+def in_units(size: float) -> str:
+    """Bytes, for a message."""
+    for unit in "B", "kB", "MB", "GB", "TB":
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"

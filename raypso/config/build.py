@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from raypso.config import values
 from raypso.config.choices import (
     ASYNCHRONOUS_TOPOLOGIES,
+    CUDA_TOPOLOGIES,
     FUNCTIONS,
     METHOD_DEFAULTS,
     METHOD_TOPOLOGIES,
@@ -22,6 +23,10 @@ from raypso.logs import log
 _DEFAULT_PARTICLES = 40
 _DEFAULT_NEIGHBORS = 5
 _DEFAULT_ITERATIONS = 1000
+_CPU_ONLY = (
+    "command", "vectorized", "constraints", "timeout", "retries", "on_failure", "inertia",
+    "velocity_limit", "walls", "asynchronous",
+)  # fmt: skip
 _PROGRAM_KEYS = ("templates", "files", "output", "pattern")
 
 
@@ -53,6 +58,7 @@ def build_settings(given: Mapping[str, Given], endless: bool = False) -> Setting
     draft.settle_method()
     draft.settle_swarm()
     draft.settle_placement()
+    draft.settle_device()
     if not endless and not draft.keys() & {"iterations", "max_evals", "time_limit"}:
         draft["iterations"] = _DEFAULT_ITERATIONS
     draft.setdefault("seed", secrets.randbits(48))
@@ -140,7 +146,8 @@ class _Draft(dict[str, Any]):
 
     def settle_method(self) -> None:
         flying = [key for key in FLYING if self.get(key, False) is not False]
-        method = self.setdefault("method", "classic" if flying else "auto")
+        on_gpu = self.get("device") == "cuda"
+        method = self.setdefault("method", "classic" if flying or on_gpu else "auto")
         if self.get("asynchronous") and method not in ("classic", "constriction"):
             raise self.error("asynchronous", "works with the methods classic and constriction")
         if method == "auto":
@@ -194,3 +201,21 @@ class _Draft(dict[str, Any]):
             raise self.error("workers", "the local backend has one worker; use threads, or ray")
         if backend not in (None, "ray") and "address" in self:
             raise self.error("address", f"is for Ray, not for the {backend} backend")
+
+    def settle_device(self) -> None:
+        if self.get("device") != "cuda":
+            return
+        if self["method"] != "classic":
+            raise self.error("method", "the device cuda runs only classic")
+        if self["topology"] not in CUDA_TOPOLOGIES:
+            raise self.error("topology", f"the device cuda works with {', '.join(CUDA_TOPOLOGIES)}")
+        for key in _CPU_ONLY:
+            if self.get(key, FIELDS[key].default) != FIELDS[key].default:
+                raise self.error(key, "cannot be used with the device cuda")
+        if any(self.get("integrality", ())):
+            raise self.error("integrality", "cannot be used with the device cuda")
+        for name, parameter in self.get("parameters", {}).items():
+            if parameter.get("integer", True) or parameter["scale"] == "log":
+                cause = "the device cuda takes only real parameters on a linear scale"
+                raise self.error("parameters", f"{name}: {cause}")
+        self.setdefault("threads", 1)

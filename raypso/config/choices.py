@@ -13,6 +13,12 @@ TOPOLOGIES = {
 }
 ASYNCHRONOUS_TOPOLOGIES = ("global", "nearest")
 
+CUDA_TOPOLOGIES = {
+    "global": "raypso.swarm.cuda.topologies:everyone",
+    "nearest": "raypso.swarm.cuda.topologies:nearest",
+    "ring": "raypso.swarm.cuda.topologies:ring",
+}
+
 METHODS = {
     "auto": "raypso.swarm.methods.auto.method:Auto",
     "classic": "raypso.swarm.methods.classic:Classic",

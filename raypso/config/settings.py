@@ -126,6 +126,10 @@ class Settings:
     )
     workers: int | None = setting(None, whole(1), "P", "Ray actors or MPI ranks.")
     threads: int | None = setting(None, whole(1, 4096), "T", "Threads in each worker.")
+    device: str = setting(
+        "cpu", one_of(("cpu", "cuda")), "cpu|cuda", "cuda runs classic, on a GPU for each worker."
+    )
+    block_size: int = setting(128, whole(1, 1024), "T", "Threads in a CUDA block.")
     address: str | None = setting(None, values.text, "ADDRESS", "Join this Ray cluster.")
     collective: str = setting(
         "zmq", one_of(choices.COLLECTIVES), "zmq|gloo", "How Ray actors exchange state."
@@ -159,6 +163,12 @@ class Settings:
         return -1.0 if self.maximize else 1.0
 
     @property
+    def effective_topology(self) -> str:
+        """When all are neighbours, no distance matters."""
+        everyone = self.topology == "nearest" and self.neighbors == self.particles
+        return "global" if everyone else self.topology
+
+    @property
     def records_swarm(self) -> bool:
         return bool(self.db) and self.record == "swarm"
 
@@ -179,7 +189,8 @@ PATIENCE = (
     "timeout", "retries", "on_failure", "recoveries", "peer_timeout", "checkpoint_every",
     "lock_timeout",
 )  # fmt: skip
-CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT)
+DEVICE = ("device", "block_size")  # inherited, or a GPU's run would go on unnoticed on the CPU
+CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT, *DEVICE)
 
 # What only the named methods use. Giving one of these without a method means `classic`.
 FLYING = (

@@ -5,17 +5,9 @@ import shutil
 
 from raypso.backends.machine import usable_memory
 from raypso.config.settings import Settings
-from raypso.errors import InputError
+from raypso.errors import InputError, in_units
 
 _ITERATION_ROW_BYTES = 64
-
-
-def in_units(size: float) -> str:
-    for unit in "B", "kB", "MB", "GB", "TB":
-        if size < 1000:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:.3g} PB"
 
 
 def _checkpoint_bytes(settings: Settings) -> int:

@@ -19,6 +19,7 @@ from raypso.objectives.fingerprint import describe, fingerprint
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
+from raypso.swarm import cuda
 from raypso.swarm.job import Job
 
 
@@ -48,8 +49,12 @@ def drive(
     callback: Callback | None,
     past: Past,
 ) -> Outcome:
+    if settings.device == "cuda":
+        backend.everywhere(lambda: cuda.check_objective(objective))
     workers, threads, workers_here = backend.size(settings)
     settings = replace(settings, workers=workers, threads=threads)
+    if settings.device == "cuda" and workers_here:
+        backend.everywhere(lambda: cuda.usable_gpus(settings))
     backend.everywhere(lambda: check_memory(settings, workers_here, _keeps_checkpoints(settings)))
     with Interruption() as interruption:
         monitor = backend.everywhere(

@@ -21,7 +21,7 @@ def _total(sums: Any) -> float:
 
 
 @inline
-def _squares(x: Any, start: int, stop: int) -> float:
+def squares(x: Any, start: int, stop: int) -> float:
     whole = stop - (stop - start) % 4
     sums = splat(0.0, 4)
     for c in range(start, whole, 4):
@@ -33,29 +33,34 @@ def _squares(x: Any, start: int, stop: int) -> float:
 
 
 @inline
-def _valley(a: Any, b: Any) -> Any:
+def valley(a: Any, b: Any) -> Any:
     return 100.0 * ((b - a * a) * (b - a * a)) + (1.0 - a) * (1.0 - a)
 
 
+@inline
+def valleys(x: Any, start: int, stop: int) -> float:
+    whole = stop - (stop - start) % 4
+    sums = splat(0.0, 4)
+    for c in range(start, whole, 4):
+        sums = sums + valley(load(x, c, 4), load(x, c + 1, 4))
+    total = _total(sums)
+    for c in range(whole, stop):
+        total += valley(x[c], x[c + 1])
+    return total
+
+
 def sphere(x: Any, n: int, fitness: Any) -> int:
-    fitness[0] = _squares(x, 0, n)
+    fitness[0] = squares(x, 0, n)
     return 0
 
 
 def wave(x: Any, n: int, fitness: Any) -> int:
-    fitness[0] = x[0] * x[0] * x[0] + _squares(x, 1, n)
+    fitness[0] = x[0] * x[0] * x[0] + squares(x, 1, n)
     return 0
 
 
 def rosenbrock(x: Any, n: int, fitness: Any) -> int:
-    whole = (n - 1) - (n - 1) % 4
-    sums = splat(0.0, 4)
-    for c in range(0, whole, 4):
-        sums = sums + _valley(load(x, c, 4), load(x, c + 1, 4))
-    total = _total(sums)
-    for c in range(whole, n - 1):
-        total += _valley(x[c], x[c + 1])
-    fitness[0] = total
+    fitness[0] = valleys(x, 0, n - 1)
     return 0
 
 
@@ -63,7 +68,7 @@ def ackley(x: Any, n: int, fitness: Any) -> int:
     cosines = 0.0
     for c in range(n):
         cosines += math.cos(2.0 * math.pi * x[c])
-    funnel = 20.0 - 20.0 * math.exp(-0.2 * math.sqrt(_squares(x, 0, n) / n))
+    funnel = 20.0 - 20.0 * math.exp(-0.2 * math.sqrt(squares(x, 0, n) / n))
     fitness[0] = funnel + (math.e - math.exp(cosines / n))
     return 0
 
@@ -80,7 +85,7 @@ def griewank(x: Any, n: int, fitness: Any) -> int:
     product = 1.0
     for c in range(n):
         product *= math.cos(x[c] / math.sqrt(c + 1.0))
-    fitness[0] = _squares(x, 0, n) / 4000.0 + (1.0 - product)
+    fitness[0] = squares(x, 0, n) / 4000.0 + (1.0 - product)
     return 0
 
 
@@ -98,19 +103,19 @@ def schwefel(x: Any, n: int, fitness: Any) -> int:
 
 def easom(x: Any, n: int, fitness: Any) -> int:
     a, b = x[0] - math.pi, x[1] - math.pi
-    fitness[0] = _squares(x, 2, n) - math.cos(x[0]) * math.cos(x[1]) * math.exp(-a * a - b * b)
+    fitness[0] = squares(x, 2, n) - math.cos(x[0]) * math.cos(x[1]) * math.exp(-a * a - b * b)
     return 0
 
 
 def himmelblau(x: Any, n: int, fitness: Any) -> int:
     a, b = x[0] * x[0] + x[1] - 11.0, x[0] + x[1] * x[1] - 7.0
-    fitness[0] = a * a + b * b + _squares(x, 2, n)
+    fitness[0] = a * a + b * b + squares(x, 2, n)
     return 0
 
 
 def holder_table(x: Any, n: int, fitness: Any) -> int:
     growth = math.exp(abs(1.0 - math.sqrt(x[0] * x[0] + x[1] * x[1]) / math.pi))
-    fitness[0] = _squares(x, 2, n) - abs(math.sin(x[0]) * math.cos(x[1]) * growth)
+    fitness[0] = squares(x, 2, n) - abs(math.sin(x[0]) * math.cos(x[1]) * growth)
     return 0
 
 

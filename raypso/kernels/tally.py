@@ -41,7 +41,7 @@ class Rules(NamedTuple):
 
 
 @inline
-def _add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
+def add_exactly(total: float, error: float, value: float) -> tuple[float, float]:
     """Knuth's two-sum. With twice the precision, the split among workers does not show."""
     result = total + value
     part = result - total
@@ -65,7 +65,7 @@ def write_report(
             fittest = i
         if abs(fitness[i]) < math.inf:
             finite += 1
-            total, error = _add_exactly(total, error, fitness[i])
+            total, error = add_exactly(total, error, fitness[i])
     report[FLAGS], report[COUNT], report[FINITE] = flags, count, finite
     report[SUM], report[SUM_ERROR] = total, error
     report[FITTEST] = fitness[fittest] if count else math.nan
@@ -98,7 +98,7 @@ def fold_reports(
         flags |= int(reports[rank, FLAGS])
         tally[EVALUATIONS] += reports[rank, COUNT]
         finite += reports[rank, FINITE]
-        total, error = _add_exactly(total, error + reports[rank, SUM_ERROR], reports[rank, SUM])
+        total, error = add_exactly(total, error + reports[rank, SUM_ERROR], reports[rank, SUM])
         merit = merit_of(reports[rank, FITTEST], reports[rank, ITS_VIOLATION], sign)
         if merit < least:
             fittest, least = rank, merit

@@ -63,37 +63,51 @@ def copy_row(source: Floats, row: int, target: Floats, target_row: int) -> None:
         store(target, target_row * width + c, load(source, row * width + c, 1))
 
 
+@inline
+def scatter(ranges: Floats, stream: Any, c: int) -> tuple[float, float]:
+    """A coordinate's first position and velocity. `ranges` has a low and a high row for each."""
+    width = ranges.shape[1]
+    x = ranges[0, c] + (ranges[1, c] - ranges[0, c]) * uniform(output(stream, c))
+    v = ranges[2, c] + (ranges[3, c] - ranges[2, c]) * uniform(output(stream, width + c))
+    return x if x < ranges[1, c] else ranges[1, c], v / 3.0
+
+
 @kernel
 def place(swarm: Particles, motion: Motion, ranges: Floats) -> None:
-    """Scatter the particles. The rows of `ranges` are low and high position, then velocity."""
     count, width = swarm.position.shape
     for i in range(count):
         stream = particle_stream(motion.seed, 0, motion.first + i)
         for c in range(width):
-            x = ranges[0, c] + (ranges[1, c] - ranges[0, c]) * uniform(output(stream, c))
-            v = ranges[2, c] + (ranges[3, c] - ranges[2, c]) * uniform(output(stream, width + c))
-            swarm.position[i, c] = x if x < ranges[1, c] else ranges[1, c]
-            swarm.velocity[i, c] = v / 3.0
+            swarm.position[i, c], swarm.velocity[i, c] = scatter(ranges, stream, c)
+
+
+@inline
+def fly(
+    x: Any, v: Any, personal: Any, social: Any, bits: Any,
+    w: float, phi_1: float, phi_2: float, low: Any, high: Any,
+) -> tuple[Any, Any, Any]:  # fmt: skip
+    """The next position and velocity, and whether a wall stopped it: of numbers or of vectors."""
+    u_1, u_2 = uniform_pair(bits)
+    v = w * v + phi_1 * u_1 * (personal - x) + phi_2 * u_2 * (social - x)
+    free = x + v
+    x = where(low < free, free, low)
+    x = where(x < high, x, high)
+    stopped = x != free
+    return x, where(stopped, 0.0, v), stopped
 
 
 @inline
 def _move_lanes(
     swarm: Particles, motion: Motion, at: int, social_at: int, c: int, bits: Any, lanes: int
 ) -> int:
-    x = load(swarm.position, at + c, lanes)
-    u_1, u_2 = uniform_pair(bits)
-    v = (
-        motion.w * load(swarm.velocity, at + c, lanes)
-        + motion.phi_1 * u_1 * (load(swarm.personal, at + c, lanes) - x)
-        + motion.phi_2 * u_2 * (load(swarm.social, social_at + c, lanes) - x)
-    )
-    free = x + v
-    low, high = load(motion.low, c, lanes), load(motion.high, c, lanes)
-    x = where(low < free, free, low)
-    x = where(x < high, x, high)
-    stopped = x != free
+    x, v, stopped = fly(
+        load(swarm.position, at + c, lanes), load(swarm.velocity, at + c, lanes),
+        load(swarm.personal, at + c, lanes), load(swarm.social, social_at + c, lanes), bits,
+        motion.w, motion.phi_1, motion.phi_2,
+        load(motion.low, c, lanes), load(motion.high, c, lanes),
+    )  # fmt: skip
     store(swarm.position, at + c, x)
-    store(swarm.velocity, at + c, where(stopped, 0.0, v))
+    store(swarm.velocity, at + c, v)
     return mask_bits(stopped)
 
 

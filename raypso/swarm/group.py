@@ -16,6 +16,7 @@ class Group:
 
     rank = 0
     size = 1
+    local_rank = 0  # among the workers that see the same GPUs
 
     def allgather(self, table: NDArray[Any], edges: list[int]) -> None:
         """Fill the other workers' rows of a C-contiguous table, in place, and send them ours."""

@@ -19,6 +19,7 @@ from raypso.objectives.evaluator import make_evaluator
 from raypso.objectives.journal import Journal
 from raypso.objectives.loading import Objective
 from raypso.swarm.asynchronous import evaluate_on_demand
+from raypso.swarm.course import Course
 from raypso.swarm.group import Group
 from raypso.swarm.job import Job
 from raypso.swarm.search import Search
@@ -51,7 +52,14 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
             return
         notice = "compiling the kernels; later runs take them from the cache"
         with on_first_compile(lambda: log(logging.DEBUG if group.rank else logging.INFO, notice)):
-            search = Search(worker, job.checkpoint)
+            search: Course
+            if settings.device == "cuda":
+                from raypso.swarm.cuda.search import CudaSearch
+
+                search = CudaSearch(worker, objective, job.checkpoint)
+                log(logging.INFO, f"runs on {search.method.gpu}")
+            else:
+                search = Search(worker, job.checkpoint)
             search.compile(fused=bool(evaluator.address))
         first, count = search.method.first, search.method.count
         log(logging.DEBUG, f"owns particles {first} to {first + count - 1}")
@@ -60,7 +68,7 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
 
 class _Loop:
     def __init__(
-        self, job: Job, search: Search, link: Link, log: Callable[[int, str], None]
+        self, job: Job, search: Course, link: Link, log: Callable[[int, str], None]
     ) -> None:
         settings = job.settings
         self._job, self._search, self._link, self._log = job, search, link, log
@@ -90,8 +98,7 @@ class _Loop:
                 room = room[: self._snapshot_every - search.iteration % self._snapshot_every]
             self._unsent += search.step(evaluator, self._own_flags, room)
             if tracing:
-                fitness = search.method.swarm.fitness
-                fittest = fitness[search.method.swarm.merit.argmin()]
+                fittest = search.report[t.FITTEST]
                 self._log(LOG_LEVELS["trace"], f"iteration {search.iteration}: fittest {fittest}")
             self._report(cut_short)
             search.worker.lap("record")

@@ -62,6 +62,7 @@ class MpiBackend(Backend):
             )
         host = self._comm.Split_type(self._mpi.COMM_TYPE_SHARED)
         masks = host.allgather(allowed_cores())
+        self._local_rank = host.rank
         host.Free()
         # A core that several ranks may use is divided among them.
         users = Counter(core for mask in masks for core in mask)
@@ -75,7 +76,7 @@ class MpiBackend(Backend):
         size = self._comm.size
         jobs = [driver.job.for_rank(rank, size) for rank in range(size)] if driver else None
         job = self._events.scatter(jobs)
-        group = MpiGroup(self._comm)
+        group = MpiGroup(self._comm, self._local_rank)
         link: Listener | RemoteLink = RemoteLink(self._events, stop_requested)
         if driver:
             link = Listener(

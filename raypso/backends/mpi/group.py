@@ -14,9 +14,9 @@ class PeerFailed(Exception):
 
 
 class MpiGroup(Group):
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: Any, local_rank: int) -> None:
         self._mpi, self._comm = load_mpi(), comm
-        self.rank, self.size = comm.rank, comm.size
+        self.rank, self.size, self.local_rank = comm.rank, comm.size, local_rank
         self._failed = np.zeros(1, np.int32)
         self._midway = False
 

@@ -17,17 +17,30 @@ from raypso.errors import InputError, Interrupted, RunError, WorkerLostError
 from raypso.extras import require_extra
 from raypso.logs import log
 from raypso.objectives.loading import Objective, pack
+from raypso.swarm.cuda import usable_gpus
 
 _JOINING_SECONDS = 10  # for nodes that are still on their way into the cluster
 _PLACING_SECONDS = 120  # for CPUs that are busy, and for Ray to notice that a node has died
 
 
-def _node_cpus() -> list[int]:
-    return [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+Bundle = dict[str, int]  # what one actor needs, by Ray's names for resources
 
 
-def _room_for(cpus: int) -> int:
-    return sum(available // cpus for available in _node_cpus())
+def _bundle(settings: Settings, cpus: int) -> Bundle:
+    return {"CPU": cpus, "GPU": 1} if settings.device == "cuda" else {"CPU": cpus}
+
+
+def _on_nodes(resource: str) -> list[int]:
+    return [int(node["Resources"].get(resource, 0)) for node in ray.nodes() if node["Alive"]]
+
+
+def _room_for(bundle: Bundle) -> int:
+    nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])
+    return sum(min(int(has.get(name, 0)) // n for name, n in bundle.items()) for has in nodes)
+
+
+def _in_words(bundle: Bundle) -> str:
+    return " and ".join(f"{count} {name}{'s' * (count != 1)}" for name, count in bundle.items())
 
 
 class RayBackend(Backend):
@@ -42,40 +55,47 @@ class RayBackend(Backend):
         self._private = address == "local" and not runtime.is_connected()
         wanted = settings.workers, settings.threads, settings.particles
         if self._private:
-            workers, threads = fill_cores(usable_cores(), *wanted)
+            gpus = usable_gpus(settings) if settings.device == "cuda" else 0
+            workers, threads = fill_cores(gpus or usable_cores(), *wanted)
+            if 0 < gpus < workers:
+                raise InputError(f"workers: {workers} Ray actors need a GPU each, of {gpus} here")
             return workers, threads, workers
         if not runtime.is_connected():
             self._stack.enter_context(runtime.joined(address))
         deadline = time.monotonic() + _JOINING_SECONDS
-        while _room_for(settings.threads or 1) < (settings.workers or 1):
+        least = _bundle(settings, settings.threads or 1)
+        while _room_for(least) < (settings.workers or 1):
             if time.monotonic() > deadline:
+                there = " and ".join(f"{_on_nodes(name)} {name}s" for name in least)
                 raise InputError(
-                    f"workers: {settings.workers or 1} workers of {settings.threads or 1} threads "
-                    f"do not fit the Ray cluster, whose nodes have {_node_cpus()} CPUs"
+                    f"workers: {settings.workers or 1} workers of {_in_words(least)} "
+                    f"do not fit the Ray cluster, whose nodes have {there}"
                 )
             time.sleep(0.5)
         workers, threads = fill_cores(int(ray.available_resources().get("CPU", 1)), *wanted)
-        while not settings.threads and _room_for(threads) < workers:
+        while not settings.threads and _room_for(_bundle(settings, threads)) < workers:
             threads -= 1
-        return min(workers, _room_for(threads)), threads, 0
+        return min(workers, _room_for(_bundle(settings, threads))), threads, 0
 
     def run(
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
     ) -> None:
         assert driver
         settings, packed = driver.job.settings, pack(objective)
-        workers, cpus = settings.workers or 1, settings.threads or 1
+        # Ray starts a process for each CPU that it is told of, so in ours one stands for a worker.
+        bundle = _bundle(settings, 1 if self._private else settings.threads or 1)
+        workers = settings.workers or 1
         if self._private:
-            # Ray starts a process for each CPU that it is told of, so one stands for each worker.
-            cpus, store_bytes = 1, runtime.store_bytes(settings) + 2 * len(packed)
-            self._stack.enter_context(runtime.private(workers, store_bytes))
+            store_bytes = runtime.store_bytes(settings) + 2 * len(packed)
+            gpus = workers * bundle.get("GPU", 0)
+            self._stack.enter_context(runtime.private(workers, store_bytes, gpus))
         losses, lost_at = 0, None
         while True:
             try:
-                with _placed(workers, cpus, losses > 0, stop_requested) as group:
+                with _placed(workers, bundle, losses > 0, stop_requested) as group:
                     if losses:
                         driver.restart(group.bundle_count)
-                    return run_crew(group, cpus, packed, driver)
+                    return run_crew(group, bundle, packed, driver)
             except WorkerLostError as error:
                 if stop_requested():  # the signal reached Ray's processes too
                     raise Interrupted from None
@@ -91,16 +111,18 @@ class RayBackend(Backend):
 
 @contextlib.contextmanager
 def _placed(
-    workers: int, cpus: int, or_fewer: bool, stop_requested: Callable[[], bool]
+    workers: int, bundle: Bundle, or_fewer: bool, stop_requested: Callable[[], bool]
 ) -> Iterator[Any]:
     deadline, warn_at = time.monotonic() + _PLACING_SECONDS, time.monotonic() + _JOINING_SECONDS
 
+    each = _in_words(bundle)
+
     def size_now() -> int:
-        return max(1, min(workers, _room_for(cpus))) if or_fewer else workers
+        return max(1, min(workers, _room_for(bundle))) if or_fewer else workers
 
     while True:
         size = size_now()
-        group = ray.util.placement_group([{"CPU": cpus}] * size, strategy="PACK")
+        group = ray.util.placement_group([bundle] * size, strategy="PACK")
         try:
             while size == size_now():
                 if group.wait(1):
@@ -109,9 +131,9 @@ def _placed(
                 if stop_requested():
                     raise Interrupted
                 if time.monotonic() > deadline:
-                    raise RunError(f"the Ray cluster has no free room for {size} x {cpus} CPUs")
+                    raise RunError(f"the Ray cluster has no free room for {size} x {each}")
                 if time.monotonic() > warn_at:
-                    log.warning("waiting for %d x %d free CPUs in the Ray cluster", size, cpus)
+                    log.warning("waiting for %d x %s to be free in the Ray cluster", size, each)
                     warn_at = deadline
         finally:
             with contextlib.suppress(ray.exceptions.RayError):

@@ -22,10 +22,12 @@ _LOSSES = (
 )
 
 
-def run_crew(group: Any, cpus: int, packed_objective: bytes, driver: Driver) -> None:
+def run_crew(group: Any, bundle: dict[str, int], packed_objective: bytes, driver: Driver) -> None:
     """Run the driver's job with an actor in each bundle of a placement group."""
     size, settings = group.bundle_count, driver.job.settings
-    actor_class = ray.remote(num_cpus=cpus, max_concurrency=3)(Actor)
+    actor_class = ray.remote(num_cpus=bundle["CPU"], num_gpus=bundle.get("GPU"), max_concurrency=3)(
+        Actor
+    )
     actors = [
         actor_class.options(
             scheduling_strategy=PlacementGroupSchedulingStrategy(group, rank)

@@ -102,7 +102,7 @@ def joined(address: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def private(cpus: int, store_bytes: int) -> Iterator[None]:
+def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
     """A Ray on loopback with a token of its own, which leaves no process or file behind."""
     from ray._private import ray_constants
 
@@ -125,7 +125,7 @@ def private(cpus: int, store_bytes: int) -> Iterator[None]:
         with _variables({"HOME": folder}):
             stack.enter_context(
                 _session(
-                    address="local", num_cpus=cpus, num_gpus=0, include_dashboard=False,
+                    address="local", num_cpus=cpus, num_gpus=gpus, include_dashboard=False,
                     object_store_memory=store_bytes, _temp_dir=folder,
                 )
             )  # fmt: skip

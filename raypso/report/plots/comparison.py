@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.config.settings import PATIENCE, PLACEMENT
+from raypso.config.settings import DEVICE, PATIENCE, PLACEMENT
 from raypso.report.plots import canvas
 from raypso.report.summary import chosen_settings, setting_text
 from raypso.store.record import Record
@@ -16,7 +16,17 @@ from raypso.store.record import Record
 Curve = tuple[Floats, Floats]  # evaluations, and the value after them
 
 # These leave the course of a run as it is.
-_INCIDENTAL = (*PLACEMENT, *PATIENCE, "db", "label", "record", "record_every", "workdir", "seed")
+_INCIDENTAL = (
+    *PLACEMENT,
+    *PATIENCE,
+    *DEVICE,
+    "db",
+    "label",
+    "record",
+    "record_every",
+    "workdir",
+    "seed",
+)
 
 
 def _identity(record: Record) -> dict[str, Any]:
@@ -25,7 +35,7 @@ def _identity(record: Record) -> dict[str, Any]:
 
 
 def by_problem(records: list[Record]) -> list[tuple[str, list[Record]]]:
-    """Groups of runs with a seed each, and a label that says how the group differs from the rest."""
+    """Groups of runs with a seed each, and a label that tells the group from the rest."""
     groups: dict[str, dict[int, Record]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.last_iteration):
         # Of two runs with one seed, the longer holds the other.

@@ -25,4 +25,5 @@ def _curve(record: Record) -> Curve:
         points = space.encode(snapshots.read("positions", snapshot, most))[:, free]
         offsets = (points - points.mean(axis=0)) / widths[free]
         spreads.append(np.sqrt((offsets**2).sum(axis=1) / max(1, free.sum())).mean())
-    return (snapshots.iterations[chosen] + 1.0) * record.settings.particles, np.array(spreads)
+    evaluations = (snapshots.iterations[chosen] + 1) * record.settings.particles
+    return evaluations.astype(float), np.array(spreads)

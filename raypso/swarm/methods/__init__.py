@@ -8,11 +8,11 @@ from raypso.events import State
 from raypso.swarm.group import split
 from raypso.swarm.worker import Worker
 
+SNAPSHOT = ("position", "velocity", "fitness")
 
-class Method(ABC):
+
+class Share(ABC):
     """One worker's contiguous share of the particles."""
-
-    swarm: Any  # has at least position, velocity, fitness, violation and merit: a row per particle
 
     def __init__(self, worker: Worker) -> None:
         self.worker, group = worker, worker.group
@@ -25,6 +25,20 @@ class Method(ABC):
         """Load the kernels, leaving the particles as they are."""
 
     @abstractmethod
+    def save(self, state: State) -> None: ...
+
+    @abstractmethod
+    def restore(self, state: State) -> None: ...
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]:
+        """A copy of each of the SNAPSHOT arrays."""
+
+
+class Method(Share):
+    swarm: Any  # has at least position, velocity, fitness, violation and merit: a row per particle
+
+    @abstractmethod
     def propose(self, iteration: int, tally: Floats, best_position: Floats) -> int:
         """Put this iteration's points in `swarm.position`. Returns the flags that this raises."""
 
@@ -32,11 +46,5 @@ class Method(ABC):
     def accept(self, iteration: int, excess: Floats) -> None:
         """Fitness and violation are in place: work out the merits, and learn from them."""
 
-    @abstractmethod
-    def save(self, state: State) -> None: ...
-
-    @abstractmethod
-    def restore(self, state: State) -> None: ...
-
     def snapshot(self) -> dict[str, Any]:
-        return {n: getattr(self.swarm, n).copy() for n in ("position", "velocity", "fitness")}
+        return {name: getattr(self.swarm, name).copy() for name in SNAPSHOT}

@@ -34,8 +34,4 @@ class Topology(ABC):
 
 
 def make_topology(worker: Worker, swarm: Particles) -> Topology:
-    settings = worker.settings
-    # When all are neighbours, no distance matters.
-    everyone = settings.topology == "nearest" and settings.neighbors == settings.particles
-    kind = choices.load(choices.TOPOLOGIES, "global" if everyone else settings.topology)
-    return kind(worker, swarm)
+    return choices.load(choices.TOPOLOGIES, worker.settings.effective_topology)(worker, swarm)

@@ -1,0 +1,110 @@
+"""The CPU kernels' scalar formulas, compiled again for the GPU from the same source."""
+
+import functools
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from numba import cuda
+from numba.extending import is_jitted
+
+from raypso.kernels import functions, simd
+from raypso.kernels.cuda.gpu import SIMULATED
+
+
+def on_device(function: Any) -> Any:
+    """One of our formulas, with all that it calls, as a function that a GPU kernel may call."""
+    return _callable_from_kernel(_twin(function))
+
+
+def users_on_device(function: Any) -> Any:
+    """numba-cuda itself compiles the other numba functions that this one calls."""
+    return _callable_from_kernel(_compile(function.py_func), ends_thread=True)
+
+
+def _compile(function: Callable[..., Any]) -> Any:
+    # As plain Python, the simulator would not wrap 64-bit integers round as a GPU does.
+    if SIMULATED:
+        return numba.njit(function, error_model="numpy")
+    return cuda.jit(function, device=True)
+
+
+def _callable_from_kernel(compiled: Any, ends_thread: bool = False) -> Any:
+    if not SIMULATED:
+        return compiled
+
+    def call(*args: Any) -> Any:
+        try:
+            result = compiled(*(a if np.isscalar(a) else np.asarray(a) for a in args))
+        except Exception:
+            if ends_thread:  # without a word, as on a GPU
+                raise SystemExit from None
+            raise
+        unsigned = compiled.nopython_signatures[0].return_type == numba.uint64
+        return np.uint64(result) if unsigned else result
+
+    return call
+
+
+@functools.cache
+def _twin(original: Any) -> Any:
+    if original in _IN_FOUR_LANES:
+        return _sum_in_four_lanes(_twin(_IN_FOUR_LANES[original]))
+    function = _SCALAR.get(original) or getattr(original, "py_func", original)
+    used = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    twins = {
+        name: _twin(value)
+        for name, value in used.items()
+        if is_jitted(value) or (callable(value) and value in _SCALAR)
+    }
+    return _compile(FunctionType(function.__code__, function.__globals__ | twins))
+
+
+# What follows stands in for the CPU's vector instructions.
+
+
+def _where(mask: bool, chosen: float, otherwise: float) -> float:
+    return chosen if mask else otherwise
+
+
+def _bits_as_float(bits: Any) -> Any:
+    return np.uint64(bits).view(np.float64)
+
+
+def _float_as_bits(value: float) -> Any:
+    return np.float64(value).view(np.int64)
+
+
+def _square_at(x: Any, c: int) -> float:
+    return x[c] * x[c]
+
+
+_valley = functions.valley
+
+
+def _valley_at(x: Any, c: int) -> float:
+    return _valley(x[c], x[c + 1])
+
+
+def _sum_in_four_lanes(term: Any) -> Any:
+    def total(x: Any, start: int, stop: int) -> float:
+        whole = stop - (stop - start) % 4
+        a = b = c = d = 0.0
+        for n in range(start, whole, 4):
+            a, b, c, d = a + term(x, n), b + term(x, n + 1), c + term(x, n + 2), d + term(x, n + 3)
+        result = (a + b) + (c + d)
+        for n in range(whole, stop):
+            result += term(x, n)
+        return result
+
+    return _compile(total)
+
+
+_SCALAR = {
+    simd.where: _where,
+    simd.bits_as_float: _bits_as_float,
+    simd.float_as_bits: _float_as_bits,
+}
+_IN_FOUR_LANES = {functions.squares: _square_at, functions.valleys: _valley_at}
