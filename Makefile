@@ -38,6 +38,7 @@ docs: $(VENV)/has-docs
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.asynchronous
+	$(BIN)/python -m benchmarks.gpu
 
 bench-quality: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.quality

@@ -9,6 +9,9 @@ from raypso.cli import main
 # The environment's own mpiexec, ray and python, whether or not it was activated.
 os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 os.environ.pop("RAY_ADDRESS", None)
+# The CUDA tests use a GPU where NVIDIA's driver is loaded, on Linux or WSL.
+if not (os.path.exists("/dev/nvidiactl") or os.path.exists("/dev/dxg")):
+    os.environ.setdefault("NUMBA_ENABLE_CUDASIM", "1")
 
 
 @pytest.fixture(autouse=True)

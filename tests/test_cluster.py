@@ -92,6 +92,17 @@ def test_scripts_take_flags_over_the_site_profile(cli, scheduler, expected):
     assert execute("shellcheck", "--exclude=SC2016", "-", input=script).stdout == ""
 
 
+@pytest.mark.parametrize(
+    ("scheduler", "expected"),
+    [("pbs", "mpiprocs=4:ngpus=2"), ("torque", "ppn=4:gpus=2"), ("slurm", "--gpus-per-task=2")],
+)
+def test_a_cuda_job_asks_for_a_gpu_for_each_worker(cli, scheduler, expected):
+    job = "submit", CONFIG, "--scheduler", scheduler, "--chunks", 2, "--cores", 4, "--dry-run"
+    assert expected in cli(*job, "--device", "cuda", "--workers", 4).stdout
+    assert "--workers 2 " in cli(*job, "--device", "cuda").stdout
+    assert "gpus" not in cli(*job).stdout.partition("mkdir")[0]
+
+
 def test_cores_that_a_small_swarm_leaves_idle_are_mentioned(cli):
     assert cli("submit", CONFIG, "--cores", 40, "--dry-run").stderr == ""
     assert "--particles 48" in cli("submit", CONFIG, "--cores", 48, "--dry-run").stderr

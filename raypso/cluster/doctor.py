@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from raypso.backends.machine import allowed_cores, usable_cores
@@ -16,6 +17,10 @@ from raypso.backends.ray import runtime
 import ray
 with runtime.private(1, 100 << 20):
     print(ray.__version__)
+"""
+_GPU_PROBE = """
+from raypso.kernels.cuda.gpu import SIMULATED, count_gpus
+print(0 if SIMULATED else count_gpus())
 """
 _MPI_PROBE = """
 from raypso.backends.mpi.world import load_mpi
@@ -33,7 +38,7 @@ class Finding(NamedTuple):
 
 
 def examine() -> Iterator[Finding]:
-    for check in _cores, _threads, _cache, _ray, _mpi, _scheduler, _container:
+    for check in _cores, _threads, _cache, _ray, _mpi, _gpu, _scheduler, _container:
         yield check()
 
 
@@ -109,6 +114,17 @@ def _mpi() -> Finding:
     )
     cause = "each rank believes it is alone" if works else seen.split(";")[0]
     return Finding("mpi", "problem", f"{library} does not work with {launcher}: {cause}", fix)
+
+
+def _gpu() -> Finding:
+    if not find_spec("numba_cuda"):
+        fix = 'only --device cuda needs it: pip install "raypso[cuda]"'
+        return Finding("gpu", "absent", "numba-cuda is not installed", fix)
+    works, seen = _probe(_GPU_PROBE)
+    if works and seen != "0":
+        return Finding("gpu", "ok", f"{seen} usable")
+    fix = "only --device cuda needs one: check nvidia-smi and CUDA_VISIBLE_DEVICES"
+    return Finding("gpu", *(("absent", "none is usable") if works else ("problem", seen)), fix)
 
 
 def _scheduler() -> Finding:

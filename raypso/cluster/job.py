@@ -39,8 +39,7 @@ def run_job(request: Request, problem: Problem, folder: Path, stop_after: float 
         return int((folder / STATUS).read_text())
 
     hosts = scheduler.allotted()
-    wanted = request.workers, request.threads, settings.particles
-    counts, threads = place_workers(list(hosts.values()), *wanted)
+    counts, threads = place_workers(list(hosts.values()), request, settings)
     workers = dict(zip(hosts, counts, strict=True))
     log.info("job %s, workers by host: %s", os.environ[scheduler.job_variable], workers)
     command = ["run", *problem.arguments, "--db", db, "--label", label]

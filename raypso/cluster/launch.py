@@ -25,7 +25,9 @@ from raypso.errors import InputError, RunError
 
 _STOP_SECONDS = 12
 # These describe one host or one task, and each has its own.
-_NOT_COPIED = re.compile(r"(PBS|SLURM|SLURMD)_.*|HOSTNAME|TMPDIR|PWD|_|SHELLOPTS|BASHOPTS|.*\W.*")
+_NOT_COPIED = re.compile(
+    r"(PBS|SLURM|SLURMD)_.*|CUDA_VISIBLE_DEVICES|HOSTNAME|TMPDIR|PWD|_|SHELLOPTS|BASHOPTS|.*\W.*"
+)
 # Ranks have threads, so Open MPI must not bind each to one core.
 _MPI_VARIABLES = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
@@ -137,6 +139,7 @@ class Launcher:
             hosts=list(self._workers),
             second_address=_address_of(list(self._workers)[1:2]),
             cpus=[count * self._threads for count in self._workers.values()],
+            gpus=[n * (self._problem.settings.device == "cuda") for n in self._workers.values()],
             token=secrets.token_hex(32),
             temp=f"/tmp/rp{secrets.token_hex(4)}",  # short, for Ray's socket paths
             store_bytes=store_bytes(self._problem.settings),

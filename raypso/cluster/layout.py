@@ -1,12 +1,18 @@
 """Fit workers and their threads onto the cores of each host."""
 
+from raypso.config.cluster import Request
+from raypso.config.settings import Settings
 from raypso.errors import InputError
 
 
-def place_workers(
-    cores: list[int], workers: int | None, threads: int | None, particles: int
-) -> tuple[list[int], int]:
-    """The workers on each host, and the threads in each worker. By default, a worker per core."""
+def place_workers(cores: list[int], request: Request, settings: Settings) -> tuple[list[int], int]:
+    """The workers on each host, and the threads in each worker.
+
+    By default there is a worker for each core, or with CUDA one for each host.
+    """
+    workers, threads, particles = request.workers, request.threads, settings.particles
+    if settings.device == "cuda":
+        workers = workers or len(cores)
 
     def room(threads: int) -> int:
         return sum(count // threads for count in cores)

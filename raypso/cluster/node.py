@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     hosts: list[str]
     second_address: str  # of hosts[1], if there is one
     cpus: list[int]
+    gpus: list[int]
     token: str
     temp: str
     store_bytes: int
@@ -101,7 +102,7 @@ class _Node:
         options = {
             "node-ip-address": address,
             "num-cpus": plan.cpus[self._index],
-            "num-gpus": 0,
+            "num-gpus": plan.gpus[self._index],
             "object-store-memory": plan.store_bytes,
             "min-worker-port": 0,
             "max-worker-port": 0,

@@ -59,11 +59,10 @@ def new_folder(name: str) -> Path:
 
 
 def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder: Path) -> str:
-    workers, threads = 1, request.threads or request.cores
+    counts, threads = [1], request.threads or request.cores
     if request.backend != "local":
-        wanted = request.workers, request.threads, problem.settings.particles
-        counts, threads = place_workers([request.cores] * request.chunks, *wanted)
-        workers = sum(counts)
+        counts, threads = place_workers([request.cores] * request.chunks, request, problem.settings)
+    workers, gpus = sum(counts), max(counts) * (problem.settings.device == "cuda")
     # Time to checkpoint and to stop Ray.
     margin = min(max(request.walltime // 10, 15), 120)
     options = {"folder": folder, "backend": request.backend, "workers": workers, "threads": threads}
@@ -78,7 +77,7 @@ def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder:
     ]
     lines = [
         "#!/bin/bash -l",
-        *scheduler.directives(request, job_name(request.name or "raypso")),
+        *scheduler.directives(request, job_name(request.name or "raypso"), gpus),
         "",
         f"mkdir -p {shlex.quote(str(folder))}",
         f"exec >>{shlex.quote(str(folder / LOG))} 2>&1",

@@ -19,7 +19,8 @@ class Scheduler(ABC):
     cancel_command: str
 
     @abstractmethod
-    def directives(self, request: Request, name: str) -> list[str]: ...
+    def directives(self, request: Request, name: str, gpus: int) -> list[str]:
+        """`gpus` is for each chunk."""
 
     @abstractmethod
     def submit(self, script: Path, after: str | None) -> str:

@@ -16,16 +16,18 @@ class Pbs(Scheduler):
     job_variable = "PBS_JOBID"
     cancel_command = "qdel"
 
-    def directives(self, request: Request, name: str) -> list[str]:
-        options = [*self._resources(request, name), f"-l walltime={clock_time(request.walltime)}"]
+    def directives(self, request: Request, name: str, gpus: int) -> list[str]:
+        options = self._resources(request, name, gpus)
+        options += [f"-l walltime={clock_time(request.walltime)}"]
         options += [f"-q {request.queue}"] if request.queue else []
         options += [f"-A {request.account}"] if request.account else []
         return [f"#PBS {option}" for option in [*options, "-j oe", "-S /bin/bash"]]
 
-    def _resources(self, request: Request, name: str) -> list[str]:
+    def _resources(self, request: Request, name: str, gpus: int) -> list[str]:
         # With mpiprocs = ncpus the node file has a line for each core, as Torque's has.
         select = f"-l select={request.chunks}:ncpus={request.cores}:mpiprocs={request.cores}"
         select += f":mem={request.memory}mb" if request.memory else ""
+        select += f":ngpus={gpus}" if gpus else ""
         return [f"-N {name}", select, *([f"-l place={request.place}"] if request.place else [])]
 
     def submit(self, script: Path, after: str | None) -> str:
@@ -76,10 +78,13 @@ class Pbs(Scheduler):
 class Torque(Pbs):
     name = "torque"
 
-    def _resources(self, request: Request, name: str) -> list[str]:
+    def _resources(self, request: Request, name: str, gpus: int) -> list[str]:
         place, nodes, cores = request.place or "", request.chunks, request.cores
         if place.startswith("pack"):
-            nodes, cores = 1, nodes * cores
-        options = [f"-N {name[:15]}", f"-l nodes={nodes}:ppn={cores}"]
+            nodes, cores, gpus = 1, nodes * cores, nodes * gpus
+        options = [
+            f"-N {name[:15]}",
+            f"-l nodes={nodes}:ppn={cores}" + f":gpus={gpus}" * bool(gpus),
+        ]
         options += [f"-l mem={request.memory * request.chunks}mb"] if request.memory else []
         return options + (["-n"] if place.endswith("excl") else [])

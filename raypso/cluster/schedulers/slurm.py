@@ -14,12 +14,13 @@ class Slurm(Scheduler):
     job_variable = "SLURM_JOB_ID"
     cancel_command = "scancel"
 
-    def directives(self, request: Request, name: str) -> list[str]:
+    def directives(self, request: Request, name: str, gpus: int) -> list[str]:
         place, _, exclusive = (request.place or "free").partition(":")
         options = {
             "job-name": name,
             "ntasks": request.chunks,
             "cpus-per-task": request.cores,
+            "gpus-per-task": gpus,
             "nodes": {"pack": 1, "scatter": request.chunks}.get(place),
             "mem-per-cpu": request.memory and f"{-(-request.memory // request.cores)}M",
             "time": clock_time(request.walltime),

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-import numba
 import numpy as np
 from numba import cuda
 from numba.extending import is_jitted
@@ -16,36 +15,24 @@ from raypso.kernels.cuda.gpu import SIMULATED
 
 def on_device(function: Any) -> Any:
     """One of our formulas, with all that it calls, as a function that a GPU kernel may call."""
-    return _callable_from_kernel(_twin(function))
+    # The simulator runs Python, where NumPy warns as the generator's integers wrap round.
+    return np.errstate(all="ignore")(_twin(function)) if SIMULATED else _twin(function)
 
 
 def users_on_device(function: Any) -> Any:
     """numba-cuda itself compiles the other numba functions that this one calls."""
-    return _callable_from_kernel(_compile(function.py_func), ends_thread=True)
+
+    def simulated(*args: Any) -> float:
+        try:
+            return function(*(a if np.isscalar(a) else np.array(a) for a in args))
+        except Exception:
+            raise SystemExit from None  # the thread ends without a word, as on a GPU
+
+    return simulated if SIMULATED else _compile(function.py_func)
 
 
 def _compile(function: Callable[..., Any]) -> Any:
-    # As plain Python, the simulator would not wrap 64-bit integers round as a GPU does.
-    if SIMULATED:
-        return numba.njit(function, error_model="numpy")
-    return cuda.jit(function, device=True)
-
-
-def _callable_from_kernel(compiled: Any, ends_thread: bool = False) -> Any:
-    if not SIMULATED:
-        return compiled
-
-    def call(*args: Any) -> Any:
-        try:
-            result = compiled(*(a if np.isscalar(a) else np.asarray(a) for a in args))
-        except Exception:
-            if ends_thread:  # without a word, as on a GPU
-                raise SystemExit from None
-            raise
-        unsigned = compiled.nopython_signatures[0].return_type == numba.uint64
-        return np.uint64(result) if unsigned else result
-
-    return call
+    return function if SIMULATED else cuda.jit(function, device=True)
 
 
 @functools.cache
