@@ -1,11 +1,10 @@
 """Reading a recorded run from Python, and files that cannot be read."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, sql
+from support import sql
 
 import raypso
 from raypso.store import checkpoints, series
@@ -71,13 +70,6 @@ def test_a_snapshot_that_a_resume_has_removed_is_not_made_up():
     for read in lambda: positions[-1], lambda: np.asarray(positions):
         with pytest.raises(raypso.RunError, match="read it again"):
             read()
-
-
-def test_the_first_format_is_read_whole():
-    shutil.copy(ROOT / "tests/databases/format-1.db", "a.db")
-    run = raypso.open_run("a.db", 1)
-    assert run.iterations.tolist() == [0, 4, 6] and len(run.history["iteration"]) == 7
-    np.testing.assert_allclose((np.asarray(run.positions) ** 2).sum(axis=2), run.fitness)
 
 
 def cut(size):

@@ -1,5 +1,4 @@
 import random
-import shutil
 import signal
 from collections import Counter
 from pathlib import Path
@@ -9,7 +8,6 @@ import pytest
 import soak
 from support import (
     RAYPSO,
-    ROOT,
     answer,
     execute,
     flags,
@@ -171,13 +169,3 @@ def test_bad_requests(refused):
     assert "already at iteration 9" in refused("resume", "a.db", "--iterations", 3)
     with pytest.raises(raypso.InputError, match="particles: cannot change"):
         raypso.resume("a.db", particles=5)
-
-
-@pytest.mark.parametrize("file", sorted(ROOT.glob("tests/databases/*.db")), ids=lambda f: f.name)
-def test_each_format_version_still_resumes(file):
-    """Run 1 of each is SMALL on sphere with 3 neighbors, and run 2 with auto; 6 iterations."""
-    shutil.copy(file, "old.db")
-    whole = raypso.minimize("sphere", neighbors=3, iterations=20, db="new.db", **SMALL)
-    assert answer(raypso.resume("old.db", run=1, iterations=20)) == answer(whole)
-    assert record_of("old.db") == record_of("new.db")
-    assert raypso.resume("old.db", run=2, iterations=20).fun < 1e-9

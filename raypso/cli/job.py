@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import job_flags, problem_and_request
+from raypso.cli.job_options import job_flags, problem_and_request
 
 _PLACEMENT = ("backend", "workers", "threads", "container", "image")
 

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import job_flags, problem_and_request
+from raypso.cli.job_options import job_flags, problem_and_request
 
 
 @click.command()

@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import counts, job_flags, json_flag, problem_and_request
+from raypso.cli.job_options import job_flags, problem_and_request
+from raypso.cli.options import counts, json_flag
 from raypso.config.build import Given, parse
 from raypso.config.cluster import REQUEST_FIELDS
 from raypso.errors import InputError

@@ -1,1 +1,1 @@
-"""Runs launched as jobs of their own: scaling studies and scheduler scripts."""
+"""Runs launched as jobs of their own, and a check of what they will find on this machine."""

@@ -15,13 +15,9 @@ _SHORTEST = 4e-3
 
 class Sweep(Phase):
     def __init__(self, box: Box, start: Point, patience: int, random: Random) -> None:
-        self.box, self.base, self.merit, self.cost = (
-            box,
-            start.position.copy(),
-            start.merit,
-            start.cost,
-        )
-        self.patience, self.tried, self.gained_at, self.gained = patience, 0, 0, 0.0
+        self.box, self.base = box, start.position.copy()
+        self.merit, self.cost = start.merit, start.cost
+        self.patience, self.tried, self.gained_at = patience, 0, 0
         self.offsets = random.random(box.width)
         self.merged = np.empty(0)
 

@@ -1,0 +1,49 @@
+"""A database that a release wrote opens whole, and resumes. The files here are never rewritten."""
+
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT, sql
+
+import raypso
+from raypso.config.choices import METHODS
+from raypso.store.schema import VERSION
+
+FILES = sorted(ROOT.glob("tests/databases/*.db"))
+RUNS = [
+    pytest.param(file, number, id=f"{file.stem}-{label}")
+    for file in FILES
+    for number, label in sql(file, "SELECT id, label FROM runs")
+]
+
+
+def test_there_is_a_file_for_each_format_and_the_latest_has_every_method():
+    assert [sql(file, "PRAGMA user_version")[0][0] for file in FILES] == [*range(1, VERSION + 1)]
+    assert {*sql(FILES[-1], "SELECT json_extract(settings, '$.method') FROM runs")} == {
+        (m,) for m in METHODS
+    }
+
+
+@pytest.mark.parametrize(("file", "number"), RUNS)
+def test_a_run_opens_whole_and_resumes(file, number):
+    """All are on Rastrigin's function, whose optimum they have not reached."""
+    shutil.copy(file, "old.db")
+    old = raypso.open_run("old.db", number)
+    positions, bests = np.asarray(old.positions), old.history["best_fitness"]
+    rastrigin = (positions**2 + 10 - 10 * np.cos(2 * np.pi * positions)).sum(axis=2)
+    np.testing.assert_allclose(old.fitness, rastrigin, atol=1e-9)
+    assert old.iterations[-1] == old.result.nit == len(bests) - 1
+
+    repeatable = old.settings["method"] != "auto" and not old.settings["asynchronous"]
+    iterations = old.result.nit + (10 if repeatable else 300)
+    result = raypso.resume("old.db", run=number, iterations=iterations)
+    new = raypso.open_run("old.db", number)
+    assert result.nit == iterations and result.success
+    assert np.array_equal(new.history["best_fitness"][: len(bests)], bests)
+    if not repeatable:
+        assert result.fun < old.result.fun
+        return
+    # The named methods keep their results, to within what another CPU's rounding may change.
+    raypso.minimize(None, **old.settings | {"iterations": iterations, "db": "whole.db"})
+    np.testing.assert_allclose(new.positions, raypso.open_run("whole.db").positions, atol=1e-9)
