@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, need_module
 
 from raypso.cli import main
 from raypso.config.build import build_settings
@@ -23,6 +23,8 @@ BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DO
 )
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
+    if page.name == "cuda.md":
+        need_module("numba_cuda")
     for kind, text in BLOCK.findall(page.read_text()):
         if kind == "python":
             exec(text, {"__name__": "__main__"})
