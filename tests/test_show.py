@@ -1,4 +1,6 @@
 import json
+import re
+import sys
 from pathlib import Path
 
 from support import RAYPSO, execute, recorded_iteration, started, wait_until
@@ -43,6 +45,12 @@ def test_one_run_in_full_and_several_as_a_table(cli, refused):
     assert len(first["failures"]) == first["failure_count"] and first["timings"]["evaluate"] > 0
     assert "no run 3" in refused("show", "a.db", "--run", 3)
     assert "no file" in refused("show", "b.db")
+
+
+def test_it_loads_no_numba():
+    raypso.minimize("sphere", dimensions=2, iterations=1, db="a.db")
+    done = execute(sys.executable, "-X", "importtime", *RAYPSO[1:], "show", "a.db")
+    assert "Best point" in done.stdout and "numba" not in re.findall(r"\| +(\w+)", done.stderr)
 
 
 def test_follow_waits_for_a_run_and_sees_it_to_its_end(cli):

@@ -11,7 +11,7 @@ from raypso.store.database import MAGIC
 
 
 def check_output(path: str, replace: bool) -> None:
-    if not os.path.isdir(folder := os.path.dirname(os.path.realpath(path))):
+    if not os.path.isdir(folder := os.path.dirname(path) or "."):
         raise InputError(f"output: there is no folder {folder}")
     if not os.path.exists(path):
         return
