@@ -1,7 +1,9 @@
 """Real actors, on a Ray that the caller started."""
 
 import importlib
+import os
 import re
+import signal
 import threading
 import time
 from pathlib import Path
@@ -90,3 +92,17 @@ def test_more_workers_than_the_cluster_holds(monkeypatch):
     monkeypatch.setattr("raypso.backends.ray.backend._JOINING_SECONDS", 0)
     with pytest.raises(raypso.InputError, match="do not fit"):
         raypso.minimize("sphere", BOX, workers=7)
+
+
+def test_ctrl_c_does_not_wait_for_a_slow_evaluation(tmp_path, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    driver = os.getpid()
+
+    def slow(x):
+        os.kill(driver, signal.SIGINT)
+        time.sleep(600)
+
+    with pytest.raises(KeyboardInterrupt):
+        raypso.minimize(slow, [(0, 1)], backend="ray", workers=1, db="a.db")
+    assert raypso.open_run("a.db").status == "stopped"

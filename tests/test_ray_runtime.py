@@ -19,6 +19,7 @@ from support import (
     need_tool,
     raypso_json,
     recorded_iteration,
+    sql,
     started,
     wait_until,
 )
@@ -50,7 +51,7 @@ def test_a_private_ray_speaks_to_loopback_alone(collective):
     assert {address for address in addresses if not LOOPBACK.fullmatch(address)} == set()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
     home = tmp_path / "home"
     home.mkdir()
@@ -68,9 +69,10 @@ def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
         }
         assert listening and all(map(LOOPBACK.fullmatch, listening)), listening
         folder = next(p.environ()["HOME"] for p in processes if p.name() == "raylet")
-        if number == signal.SIGINT:
-            os.killpg(driver.pid, number)  # as a terminal does
-            assert driver.wait(15) == 130
+        if number != signal.SIGKILL:
+            os.killpg(driver.pid, number)  # as a terminal does, or `timeout`
+            assert driver.wait(15) == 128 + number
+            assert sql("a.db", "SELECT status FROM runs") == [("stopped",)]
             assert not any(map(alive, processes)) and not os.path.exists(folder)
         else:
             driver.kill()

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,6 +22,7 @@ from raypso.swarm.cuda import usable_gpus
 
 _JOINING_SECONDS = 10  # for nodes that are still on their way into the cluster
 _PLACING_SECONDS = 120  # for CPUs that are busy, and for Ray to notice that a node has died
+_RELEASING_SECONDS = 0.5
 
 
 Bundle = dict[str, int]  # what one actor needs, by Ray's names for resources
@@ -96,6 +98,8 @@ class RayBackend(Backend):
                     if losses:
                         driver.restart(group.bundle_count)
                     return run_crew(group, bundle, packed, driver)
+            except SystemError as error:  # how Ray passes on what a signal handler raised
+                raise error.__cause__ or error from None
             except WorkerLostError as error:
                 if stop_requested():  # the signal reached Ray's processes too
                     raise Interrupted from None
@@ -136,5 +140,15 @@ def _placed(
                     log.warning("waiting for %d x %s to be free in the Ray cluster", size, each)
                     warn_at = deadline
         finally:
-            with contextlib.suppress(ray.exceptions.RayError):
-                ray.util.remove_placement_group(group)
+            _release(group, stop_requested)
+
+
+def _release(group: Any, stop_requested: Callable[[], bool]) -> None:
+    def remove() -> None:
+        with contextlib.suppress(ray.exceptions.RayError):
+            ray.util.remove_placement_group(group)
+
+    # If the signal has ended Ray too, this call hangs, and the record must still be closed.
+    thread = threading.Thread(target=remove, daemon=True)
+    thread.start()
+    thread.join(_RELEASING_SECONDS if stop_requested() else None)

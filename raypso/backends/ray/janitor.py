@@ -9,6 +9,7 @@ import contextlib
 import os
 import select
 import shutil
+import signal
 import sys
 import time
 
@@ -33,6 +34,7 @@ def _is_gone(process: psutil.Process) -> bool:
 
 
 def main(folder: str) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler sends it to every process
     driver, ours = psutil.Process(os.getppid()), set()
     while not select.select([0], [], [], 0.3)[0]:
         ours |= _rays_processes(driver, folder)

@@ -1,6 +1,7 @@
 """Start a private Ray, or join a cluster."""
 
 import contextlib
+import functools
 import logging
 import os
 import secrets
@@ -104,7 +105,7 @@ def joined(address: str) -> Iterator[None]:
 @contextlib.contextmanager
 def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
     """A Ray on loopback with a token of its own, which leaves no process or file behind."""
-    from ray._private import ray_constants
+    from ray._private import ray_constants, services
 
     folder = private_folder()
     variables = quiet_environment(folder) | {
@@ -122,7 +123,9 @@ def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
             mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
         )
         _forget_token()
-        with _variables({"HOME": folder}):
+        # A signal to our process group, as from `timeout`, must leave Ray up for the checkpoint.
+        apart = functools.partial(services.ConsolePopen, process_group=0)
+        with _variables({"HOME": folder}), mock.patch.object(services, "ConsolePopen", apart):
             stack.enter_context(
                 _session(
                     address="local", num_cpus=cpus, num_gpus=gpus, include_dashboard=False,
