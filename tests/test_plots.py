@@ -80,6 +80,13 @@ def test_diversity_and_parameters_show_the_recorded_swarm():
     assert np.array_equal(b.collections[0].get_offsets(), points)
 
 
+def test_failed_points_are_marked_but_not_those_beyond_the_budget():
+    raypso.minimize(lambda x: x[0] if x[0] < 0.5 else np.nan, [(0, 1)], **SWARM, max_evals=14)
+    tried = np.ravel(raypso.open_run("a.db").positions)[:14]
+    crosses = drawn(parameters)[0].axes[0].lines[1]
+    assert crosses.get_xdata().tolist() == tried[tried >= 0.5].tolist() != []
+
+
 def test_scaling_stands_beside_the_ideal(cli):
     rows = [
         measurement(Cell("strong", "mpi", workers, 1, 10), 2, "finished", {
@@ -122,7 +129,7 @@ def test_files_of_each_type(cli, refused, monkeypatch):
     assert f"{HOSTILE} (run 1)" in "".join(ElementTree.parse("b.svg").getroot().itertext())
     assert "--force" in refused("plot", "a.db", "-o", "b.svg")
     assert cli("plot", "a.db", "-o", "b.svg", "--force").exit_code == 0
-    assert "does not end in" in refused("plot", "a.db", "-o", "b.pdf")
+    assert "does not end in" in refused("plot", "a.db", "-o", "b.doc")
     assert "no finished study" in refused("plot", "a.db", "--kind", "scaling")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert 'pip install "raypso[plot]"' in refused("plot", "a.db")

@@ -7,12 +7,12 @@ from raypso.extras import require_extra
 
 
 @click.command()
-@click.argument("dbs", metavar="DB...", nargs=-1, required=True)
+@click.argument("dbs", metavar="DB...", nargs=-1)
 @click.option("--run", "ids", type=int, multiple=True, metavar="ID", help="May be repeated. [all]")
 @click.option("--kind", "kinds", type=click.Choice(list(PLOTS), case_sensitive=False),
               multiple=True, help="May be repeated. [all that the record allows]")  # fmt: skip
-@click.option("-o", "--output", metavar="FILE|DIR", help="One picture, or a folder for all. [.]")
-@click.option("--format", "file_type", type=click.Choice(["png", "svg", "gif"], False),
+@click.option("-o", "--output", metavar="FILE|DIR/", help="One picture, or a folder for all. [.]")
+@click.option("--format", "file_type", type=click.Choice(["png", "svg", "pdf", "gif"], False),
               help="[by the file's name, else png]")  # fmt: skip
 @click.option("--html", is_flag=False, flag_value="", metavar="[FILE]",
               help="Write one self-contained report instead. [DB.html]")  # fmt: skip
@@ -39,6 +39,10 @@ def plot(
       raypso plot run.db --run 1 --run 2 --kind convergence -o compared.svg
       raypso plot run.db --html
     """
+    if html and not dbs:  # --html run.db
+        dbs, html = (html,), ""
+    if not dbs:
+        raise click.UsageError("Missing argument 'DB...'.")
     if html and output:
         raise click.UsageError("name the report once: after --html or with --output")
     if html is not None:
@@ -48,6 +52,6 @@ def plot(
     from raypso.report import gallery
 
     with gallery.subject_of(dbs, ids, function) as subject, tidy_on_sigterm():
-        files = gallery.files_for(subject, dbs[0], kinds, output, file_type)
+        files = gallery.files_for(subject, dbs, kinds, output, file_type)
         gallery.save(files, force)
     click.echo("\n".join(files))

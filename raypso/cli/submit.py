@@ -29,6 +29,8 @@ def submit(config: str | None, dry_run: bool, chain: int, **flags: Any) -> None:
         click.echo(f"Warning: {warning}", err=True)
     if dry_run:
         click.echo(script, nl=False)
+        if chain:
+            click.echo(f"It would be queued {1 + chain} times, each after the last.", err=True)
         return
     jobs.check_problem(problem)
     click.echo("\n".join(jobs.submit(scheduler, script, folder, chain)))

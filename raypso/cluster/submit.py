@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import shlex
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -91,6 +92,8 @@ def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder:
 
 def submit(scheduler: Scheduler, script: str, folder: Path, follow_ons: int = 0) -> list[str]:
     """Follow-on jobs are queued now: compute nodes may not submit, and a killed job cannot."""
+    if not shutil.which(scheduler.submit_command):
+        raise InputError(f"{scheduler.submit_command} is not on PATH; --dry-run prints the script")
     jobs: list[str] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -23,6 +23,13 @@ from raypso.logs import log
 _DEFAULT_PARTICLES = 40
 _DEFAULT_NEIGHBORS = 5
 _DEFAULT_ITERATIONS = 1000
+# The keywords of SciPy and pyswarms, whose nearest spellings here mean something else.
+_OTHERS_NAMES = {
+    "maxiter": "iterations or max_evals", "iters": "iterations", "popsize": "particles",
+    "tol": "stall or target", "ftol": "stall or target", "rng": "seed", "disp": "log_level",
+    "c1": "phi_1", "c2": "phi_2", "k": "neighbors", "options": "w, phi_1 and phi_2",
+    "init_pos": "x0", "n_processes": "workers",
+}  # fmt: skip
 _CPU_ONLY = (
     "command", "vectorized", "constraints", "timeout", "retries", "on_failure", "inertia",
     "velocity_limit", "walls", "asynchronous",
@@ -43,7 +50,9 @@ def from_keywords(keywords: Mapping[str, Any]) -> dict[str, Given]:
 
 def parse(key: str, given: Given, table: Mapping[str, Any] = FIELDS) -> Any:
     if key not in table:
-        raise InputError(f"{given.origin}: unknown key{values.suggestion(key, table)}")
+        meant = _OTHERS_NAMES.get(key) if table is FIELDS else None
+        hint = f"; use {meant}" if meant else values.suggestion(key, table)
+        raise InputError(f"{given.origin}: unknown key{hint}")
     try:
         return table[key].metadata["parse"](given.value)
     except ValueError as error:
@@ -98,6 +107,8 @@ class _Draft(dict[str, Any]):
         for start, walls in self._side_by_side("init_position", "bounds"):
             if start[0] > walls[1] or start[1] < walls[0]:
                 raise self.error("init_position", "lies outside the bounds")
+        if len(walls := self.get("bounds", ())) == 2 and all(low == high for low, high in walls):
+            log.warning("bounds: both coordinates are fixed; bounds are %s", values.PAIRS_HINT)
         if "integrality" in self and "bounds" not in self:
             raise self.error("integrality", "needs bounds")
         for integer, walls in self._side_by_side("integrality", "bounds"):

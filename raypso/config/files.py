@@ -21,6 +21,8 @@ _MARKS = {
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Given]:
     file = Path(path)
+    if file.suffix.lower() == ".db":
+        raise InputError(f"{file}: is no config file; for a database, use resume, show or --db")
     text = read_text(file)
     if file.suffix.lower() not in _READERS:
         raise InputError(f"{file}: a config file's name ends in .toml or .ini")

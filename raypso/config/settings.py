@@ -127,7 +127,10 @@ class Settings:
     workers: int | None = setting(None, whole(1), "P", "Ray actors or MPI ranks.")
     threads: int | None = setting(None, whole(1, 4096), "T", "Threads in each worker.")
     device: str = setting(
-        "cpu", one_of(("cpu", "cuda")), "cpu|cuda", "cuda runs classic, on a GPU for each worker."
+        "cpu",
+        one_of(("cpu", "cuda"), gpu="cuda"),
+        "cpu|cuda",
+        "cuda runs classic, on a GPU for each worker.",
     )
     block_size: int = setting(128, whole(1, 1024), "T", "Threads in a CUDA block.")
     address: str | None = setting(None, values.text, "ADDRESS", "Join this Ray cluster.")

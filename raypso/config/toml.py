@@ -8,7 +8,9 @@ from typing import Any
 
 from raypso.config.build import Given
 from raypso.config.parameters import parse_parameters
+from raypso.config.settings import FIELDS
 from raypso.errors import InputError
+from raypso.logs import log
 
 
 def read_toml(text: str, file: Path) -> dict[str, Given]:
@@ -23,6 +25,12 @@ def read_toml(text: str, file: Path) -> dict[str, Given]:
             # A long table deserves the line of the parameter, not of its heading.
             place = _place(text, file, error.args[1] if error.args[1:] else "parameters")
             raise InputError(f"{place}: parameters: {error.args[0]}") from None
+        for name, value in given["parameters"].value.items():
+            if name in FIELDS and not isinstance(value, dict | list):
+                log.warning(
+                    "%s: %s is a fixed parameter here; as a setting, it goes above [parameters]",
+                    _place(text, file, name), name,
+                )  # fmt: skip
     return given
 
 

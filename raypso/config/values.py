@@ -16,6 +16,8 @@ Range = tuple[float, float]
 # Beyond this a squared distance could overflow.
 LARGEST_COORDINATE = 1e150
 
+PAIRS_HINT = "a (low, high) pair for each coordinate, not a list of lows and a list of highs"
+
 
 def squeeze(name: str) -> str:
     """The form in which names are compared: HolderTable, holder_table and holder-table agree."""
@@ -143,6 +145,8 @@ def ranges(value: Any) -> tuple[Range, ...]:
         raise ValueError("is empty")
     if isinstance(pairs[0], str) or not isinstance(pairs[0], Iterable):
         return (one_range(pairs),)
+    if len(pairs) == 2 and len(items(pairs[0])) == len(items(pairs[1])) > 2:
+        raise ValueError(f"must be {PAIRS_HINT}")
     return tuple(one_range(pair) for pair in pairs)
 
 

@@ -140,6 +140,8 @@ class Monitor:
                 failure.iteration, failure.particle, failure.reason,
                 "counted as worst" if failure.counted_as_worst else "trying again",
             )  # fmt: skip
+        elif settings.command:
+            log.info("with --on-failure worst, a run goes on past a failed evaluation")
         if failure.iteration == 0 and failure.counted_as_worst:
             self._failed_at_start.add(failure.particle)
             if len(self._failed_at_start) == settings.particles:
@@ -185,7 +187,7 @@ class Monitor:
         with self._lock:
             self._display.close()
             if self._failures and status != "failed":
-                log.warning("%d evaluations failed", self._failures)
+                log.warning("failed evaluations: %d", self._failures)
             recorder, self._recorder = self._recorder, None
             if recorder:
                 recorder.close(status, success, message, self._timings)

@@ -77,9 +77,17 @@ def _settings(
     done = past.checkpoint.iteration if past.checkpoint else 0
     if settings.last_iteration is not None and settings.last_iteration < done:
         key = "iterations" if settings.last_iteration == settings.iterations else "max_evals"
-        raise InputError(f"{key}: is the total, and run {row['id']} is already at iteration {done}")
+        raise InputError(
+            f"{key}: is the total, and run {row['id']} is already at iteration {done}, "
+            f"after {(done + 1) * settings.particles} evaluations"
+        )
     what = describe(objective, settings)
     log.info("resuming run %d after iteration %d with the objective %s", row["id"], done, what)
+    if past.journal:
+        log.info("%d later evaluations were saved, and will not be repeated", len(past.journal))
+    for key, column in ("iterations", "iterations"), ("max_evals", "evaluations"):
+        if row["status"] == "finished" and getattr(settings, key) == row[column]:
+            log.warning("the run is at its limit of %s = %d; raise that to go on", key, row[column])
     return settings
 
 

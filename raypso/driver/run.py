@@ -95,7 +95,8 @@ def _begin(
         check_file(settings.db, must_exist=False)
         check_disk(settings, past.checkpoint.iteration if past.checkpoint else 0)
     if settings.command:
-        check_program(settings, Space(settings))
+        if unused := check_program(settings, Space(settings)):
+            log.warning("neither the command nor a template uses %s", ", ".join(unused))
         if past.run_id is None:
             settings = replace(settings, workdir=new_workdir(settings.workdir))
     recorder, name = None, describe(objective, settings)

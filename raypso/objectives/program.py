@@ -23,6 +23,7 @@ _STDOUT, _STDERR = "stdout.txt", "stderr.txt"
 _PLACEHOLDER = re.compile(r"\{\{\s*([^\s{}:]+)\s*(?::([^{}]*?))?\s*\}\}")
 # Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])([dDqQ]|(?=[-+]\d{3}$))")
+_SCRIPTS = (".py", ".sh", ".R", ".jl", ".m", ".pl")
 _ERROR_BYTES = 2000
 _OUTPUT_BYTES = 16_000_000
 
@@ -55,7 +56,7 @@ def parse_fitness(output: str, pattern: str | None) -> float:
     """The last match of the pattern, or else the last word of the output."""
     words = re.findall(pattern, output, re.MULTILINE) if pattern else output.split()
     if not words:
-        raise ValueError(f"nothing in it matches {pattern!r}" if pattern else "it is empty")
+        raise ValueError(f"nothing in it matches '{pattern}'" if pattern else "it is empty")
     word = re.split(r"[=:]", words[-1])[-1].strip()
     try:
         return float(_FORTRAN_EXPONENT.sub("e", word))
@@ -74,8 +75,11 @@ def _read_template(source: str) -> str:
     return Path(source).read_bytes().decode(errors="surrogateescape")
 
 
-def check_program(settings: Settings, space: Space) -> None:
-    """Find what would make every evaluation fail, before the first."""
+def check_program(settings: Settings, space: Space) -> list[str]:
+    """Find what would make every evaluation fail, before the first.
+
+    Returns the parameters that vary but never reach the program.
+    """
     program, *_ = command = settings.command or ("",)
     if not _PLACEHOLDER.search(program) and not shutil.which(program):
         cause = "is not executable" if os.path.exists(program) else "was not found"
@@ -87,6 +91,12 @@ def check_program(settings: Settings, space: Space) -> None:
         if settings.output and (Path(source).parent / settings.output).exists():
             if Path(settings.output).parts[0] == Path(source).name:
                 raise InputError(f"output: is copied in with {source}, so it would be stale")
+    present = {*(settings.templates or ()), *map(os.path.basename, settings.files), settings.output}
+    for word in command[1:2]:
+        is_script_here = word.endswith(_SCRIPTS) and os.sep not in word and os.path.isfile(word)
+        if is_script_here and word not in present:
+            fix = f'add files = ["{word}"]'
+            raise InputError(f"command: runs in a fresh directory, which lacks {word}; {fix}")
     texts = [("command", word) for word in command]
     for source in (settings.templates or {}).values():
         try:
@@ -98,9 +108,14 @@ def check_program(settings: Settings, space: Space) -> None:
             fill(text, space.by_name(space.decode(space.start_ranges[0])))
         except ValueError as error:
             raise InputError(f"{origin}: {error}") from None
-    if not any(_PLACEHOLDER.search(text) for _, text in texts):
+    if not (used := {match[1] for _, text in texts for match in _PLACEHOLDER.finditer(text)}):
         example = "{{" + space.names[0] + "}}"
         raise InputError(f"command: neither it nor a template uses a parameter, such as {example}")
+    return [
+        name
+        for name, free in zip(space.names, space.free, strict=True)
+        if free and name not in used
+    ]
 
 
 class Program:

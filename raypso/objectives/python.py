@@ -31,7 +31,7 @@ def as_fitness(returned: Any, count: int, source: str = "function: returned") ->
     if numbers.shape == (count,):
         return numbers
     if numbers.shape != (count, 1) and not numbers.size == count == 1:
-        wanted = "one number" if count == 1 else f"shape ({count},), a number for each point"
+        wanted = "one number" if count == 1 else f"shape ({count},), a number for each row"
         raise InputError(f"{source} shape {numbers.shape}; expected {wanted}")
     return numbers.reshape(count)
 
@@ -71,7 +71,11 @@ class Vectorized(Evaluator):
         self, objective: Objective, settings: Settings, space: Space, journal: Journal
     ) -> None:
         self._objective, self._space, self._journal = objective, space, journal
-        self._named = bool(settings.parameters)
+        self._named, self._has_answered = bool(settings.parameters), False
+
+    def _of(self, values: Floats) -> Floats:
+        argument = self._space.columns_by_name(values) if self._named else values
+        return as_fitness(call(self._objective, argument), len(values))
 
     def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
         rows: Any = slice(None)
@@ -83,8 +87,14 @@ class Vectorized(Evaluator):
         if not len(values):
             return
         began = time.perf_counter()
-        argument = self._space.columns_by_name(values) if self._named else values
-        fitness[rows] = as_fitness(call(self._objective, argument), len(values))
+        # On a square array, a function that takes a column per point would pass unnoticed.
+        square = not self._has_answered and not self._named and len(values) == values.shape[1] > 1
+        fitness[rows] = (
+            np.concatenate([self._of(values[:-1]), self._of(values[-1:])])
+            if square
+            else self._of(values)
+        )
+        self._has_answered = True
         if self._journal.wants(time.perf_counter() - began):
             fresh = np.arange(len(positions))[rows].tolist()
             self._journal.keep(

@@ -10,11 +10,12 @@ from raypso.report import html
 from raypso.report.output import check_output, writing
 from raypso.report.plots import NothingToDraw, Subject, render, render_all
 from raypso.report.scaling import summarise
+from raypso.report.text import shortened
 from raypso.store.database import Database
 from raypso.store.record import read_records
 from raypso.store.studies import read_studies
 
-_FILE_TYPES = ("png", "svg", "gif", "html")
+_FILE_TYPES = ("png", "svg", "pdf", "gif", "html")
 
 
 @contextlib.contextmanager
@@ -34,25 +35,33 @@ def subject_of(paths: Sequence[str], ids: Sequence[int], function: str | None) -
 
 
 def files_for(
-    subject: Subject, name: str, kinds: Sequence[str], output: str | None, file_type: str | None
+    subject: Subject,
+    dbs: Sequence[str],
+    kinds: Sequence[str],
+    output: str | None,
+    file_type: str | None,
 ) -> dict[str, bytes]:
-    """`output` is one file, or the folder for files that are called `name`-KIND."""
-    stem, suffix = Path(name).stem, Path(output or "").suffix.lower().lstrip(".")
-    if not output or os.path.isdir(output):
+    """`output` is one file, or the folder for files that are named after the database."""
+    stem = Path(dbs[0]).stem if len(dbs) == 1 else "compared"
+    suffix = Path(output or "").suffix.lower().lstrip(".")
+    if output and output.endswith(os.sep):
+        with contextlib.suppress(OSError):  # saving says what is wrong
+            os.makedirs(output)
+    if not output or output.endswith(os.sep) or os.path.isdir(output):
         if file_type == "html":
-            return files_for(subject, name, kinds, str(Path(output or "", f"{stem}.html")), "html")
+            return files_for(subject, dbs, kinds, str(Path(output or "", f"{stem}.html")), "html")
         pictures = render_all(kinds, subject, file_type or "png")
         return {str(Path(output or "", f"{stem}-{k}.{t}")): data for k, t, data in pictures}
     if not (file_type := file_type or suffix) or file_type not in _FILE_TYPES:
         endings = ", ".join(f".{ending}" for ending in _FILE_TYPES)
-        raise InputError(f"output: {output} is no folder, and does not end in {endings}")
+        raise InputError(f"output: {output} does not end in {endings}, or in {os.sep} for a folder")
     if suffix in _FILE_TYPES and suffix != file_type:
         raise InputError(f"output: {output} is not a name for {file_type.upper()}")
     if file_type == "html":
         drawn = []
         with contextlib.suppress(*[] if kinds else [NothingToDraw]):  # the tables are still of use
             drawn = list(render_all(kinds, subject, "svg"))
-        return {output: html.report(os.path.basename(name), subject, drawn)}
+        return {output: html.report(shortened(", ".join(dbs), 100), subject, drawn)}
     if len(kinds) > 1:
         raise InputError(f"output: {output} holds one picture; for several, name a folder")
     usual = "animation" if file_type == "gif" else "scaling" if subject.studies else "convergence"

@@ -16,6 +16,7 @@ _ANSWER_SECONDS = 120
 class Scheduler(ABC):
     name: str
     job_variable: str  # holds the job's id inside a job
+    submit_command: str
     cancel_command: str
 
     @abstractmethod
@@ -50,7 +51,7 @@ def ask(*command: str, cwd: Path | None = None) -> str:
             timeout=_ANSWER_SECONDS,
         )  # fmt: skip
     except FileNotFoundError:
-        raise InputError(f"{command[0]} is not on PATH; --dry-run prints the script") from None
+        raise InputError(f"{command[0]} is not on PATH") from None
     except subprocess.TimeoutExpired:
         raise RunError(f"{command[0]} gave no answer in {_ANSWER_SECONDS} s") from None
     if done.returncode:

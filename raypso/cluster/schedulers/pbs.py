@@ -14,7 +14,7 @@ from raypso.errors import InputError, RunError
 class Pbs(Scheduler):
     name = "pbs"
     job_variable = "PBS_JOBID"
-    cancel_command = "qdel"
+    submit_command, cancel_command = "qsub", "qdel"
 
     def directives(self, request: Request, name: str, gpus: int) -> list[str]:
         options = self._resources(request, name, gpus)

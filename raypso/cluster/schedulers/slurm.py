@@ -12,7 +12,7 @@ from raypso.errors import RunError
 class Slurm(Scheduler):
     name = "slurm"
     job_variable = "SLURM_JOB_ID"
-    cancel_command = "scancel"
+    submit_command, cancel_command = "sbatch", "scancel"
 
     def directives(self, request: Request, name: str, gpus: int) -> list[str]:
         place, _, exclusive = (request.place or "free").partition(":")

@@ -71,7 +71,7 @@ def _interpolated(record: Record, grid: Floats) -> Floats:
     from scipy.interpolate import griddata
     from scipy.spatial import QhullError
 
-    space, (points, fitness, _) = record.space, sample(record)
+    space, (points, fitness, *_) = record.space, sample(record)
     low, high = grid[0, 0, space.free], grid[-1, -1, space.free]
     known, wanted = (
         (p[..., space.free] - low) / (high - low) for p in (space.encode(points), grid)

@@ -17,10 +17,11 @@ class Sample(NamedTuple):
     points: Floats
     fitness: Floats
     iterations: Floats
+    failed: Floats  # the points without a finite fitness
 
 
 def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
-    """Evaluated points with a finite fitness, from all through the run but most from its start."""
+    """Evaluated points from all through the run but most from its start."""
     snapshots = record.snapshots
     most = min(most, max(200, 4_000_000 // record.settings.dimensions))
     chosen = canvas.spread(len(snapshots.iterations), max(60, most // record.settings.particles), 2)
@@ -30,13 +31,16 @@ def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
         for array in ("positions", "fitness")
     )
     finite = np.isfinite(canvas.drawable(fitness))
+    # The budget may have ended before the last iteration's last particles.
+    numbers = snapshots.iterations[chosen, None] * record.settings.particles + np.arange(each)
+    failed = ~finite & (numbers.ravel() < record.result["nfev"])
     iterations = snapshots.iterations[chosen].repeat(each).astype(float)
-    return Sample(points[finite], fitness[finite], iterations[finite])
+    return Sample(points[finite], fitness[finite], iterations[finite], points[failed])
 
 
 def draw(subject: Subject) -> canvas.Drawing:
     record = canvas.with_swarms(subject, "parameters")[-1]
-    points, fitness, iterations = sample(record)
+    points, fitness, iterations, failed = sample(record)
     if not len(fitness) or not len(free := np.flatnonzero(record.space.free)):
         raise NothingToDraw(f"parameters: run {record.id} has no finite fitness, or nothing varies")
     shown = free[:_MOST_PANELS]
@@ -50,6 +54,10 @@ def draw(subject: Subject) -> canvas.Drawing:
         dots = axes.scatter(points[:, c], fitness, 5, iterations, linewidths=0, rasterized=True)
         star = canvas.drawable(np.array(best["fun"]))
         axes.plot(best["x"][c], star, "*", color="red", markersize=9)
+        top = np.ones(len(failed))
+        axes.plot(
+            failed[:, c], top, "kx", ms=4, transform=axes.get_xaxis_transform(), clip_on=False
+        )
         canvas.set_scale(axes, scale)
         axes.tick_params(labelleft=panel % columns == 0)
         axes.set_ylabel("" if panel % columns else "fitness")
@@ -57,7 +65,8 @@ def draw(subject: Subject) -> canvas.Drawing:
     bar = figure.colorbar(dots, ax=figure.axes, label="iteration", aspect=20 * rows**0.8)
     canvas.whole_ticks(bar.ax.yaxis)
     part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
-    figure.suptitle(f"{canvas.caption(record)}{part} (star: the best)")
+    marks = "star: the best" + "; crosses: no fitness" * bool(len(failed))
+    figure.suptitle(f"{canvas.caption(record)}{part}\n{marks}", size="medium")
     return canvas.Drawing(figure)
 
 
