@@ -46,8 +46,7 @@ bench-quality: $(VENV)/has-bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# A stamp for each set of extras, so that each is installed once. Python compiles the few modules
-# that are used when it imports them.
+# A stamp for each set of extras, so that each is installed once.
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[$*]'
 	touch $@
