@@ -1,7 +1,9 @@
 """The actor: it runs the iteration loop by itself, and holds events until the driver polls."""
 
 import contextlib
+import ctypes
 import os
+import signal
 import threading
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -57,6 +59,9 @@ class Actor:
             work(job, unpack(packed_objective), self._group, self)
         except BaseException as error:
             self._error = portable(error)
+        # Ray's handler would raise inside a finaliser, and put a traceback in a good run's log.
+        # Python changes handlers only on its main thread, which this is not.
+        ctypes.CDLL(None).signal(signal.SIGTERM, None)
         with self._changed:
             self._done = True
             self._changed.notify_all()
