@@ -20,13 +20,14 @@
         dependencies = with pkgs.python3Packages; [
           click cloudpickle mpi4py numba numpy psutil pyzmq ray rich scipy sqlite-utils threadpoolctl
         ];
+        optional-dependencies = with pkgs.python3Packages; { plot = [ matplotlib ]; hdf5 = [ h5py ]; };
         pythonImportsCheck = [ "raypso.cli" ];
         meta.license = lib.licenses.mit;
       };
       # Ray workers and sandboxes start a fresh interpreter, which must see the packages too.
       pythonWith = pkgs: extra: pkgs.python3.withPackages (ps: [ (libraryFor pkgs) ] ++ extra ps);
       programFor = pkgs: pkgs.writeShellScriptBin "raypso" ''
-        exec ${pythonWith pkgs (_: [ ])}/bin/python -m raypso "$@"
+        exec ${pythonWith pkgs (ps: [ ps.matplotlib ps.h5py ])}/bin/python -m raypso "$@"
       '';
     in
     {
@@ -53,7 +54,7 @@
 
       devShells = forEachSystem (pkgs: {
         default = pkgs.mkShell {
-          packages = [ (pythonWith pkgs (ps: [ ps.pytest ps.mypy ])) pkgs.mpi pkgs.ruff pkgs.gnumake ];
+          packages = [ (pythonWith pkgs (ps: [ ps.pytest ps.mypy ps.matplotlib ps.h5py ])) pkgs.mpi pkgs.ruff pkgs.gnumake ];
         };
       });
 
