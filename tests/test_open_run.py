@@ -103,3 +103,20 @@ def test_a_bad_file_is_named_and_left_as_it_is(spoil, message, refused):
     with pytest.raises(raypso.InputError, match=message):
         raypso.open_run("a.db")
     assert {file.name: file.read_bytes() for file in Path().iterdir()} == {"a.db": before}
+
+
+def test_a_run_that_failed_just_after_a_resume_is_still_read(cli):
+    def sphere(x):
+        return x @ x
+
+    def stop_without_a_checkpoint(result):
+        assert result.nit < 4
+
+    with pytest.raises(AssertionError):
+        raypso.minimize(sphere, [(-1, 1)], callback=stop_without_a_checkpoint, **SWARM)
+    with pytest.raises(ZeroDivisionError):
+        raypso.resume("a.db", lambda x: 1 / 0, force=True)
+    run = raypso.open_run("a.db")
+    assert (run.result.nit, len(run.history["iteration"]), len(run.positions)) == (4, 0, 0)
+    assert repr(run.result.fun) in cli("show", "a.db").stdout
+    assert cli("export", "a.db").exit_code == 0

@@ -55,7 +55,7 @@ def runs_section(records: list[Record]) -> Section:
 
 
 def _is_infeasible(record: Record) -> bool:
-    return record.last_iteration >= 0 and record.result.get("violation", 0) != 0
+    return record.has_result and record.result.get("violation", 0) != 0
 
 
 def progress_line(record: Record) -> str:
@@ -78,7 +78,7 @@ def _outcome(record: Record) -> Section:
         "objective": row["objective"],
         "label": row["label"],
         "status": f"{record.status}: {why}" if why else record.status,
-        "best fitness": repr(result["fun"]) if record.last_iteration >= 0 else "none yet",
+        "best fitness": repr(result["fun"]) if record.has_result else "none yet",
         "violation": result.get("violation"),
         "best directory": result.get("directory"),
         "iterations": result["nit"],
@@ -92,7 +92,7 @@ def _outcome(record: Record) -> Section:
 
 
 def _best_point(record: Record) -> Section | None:
-    if record.last_iteration < 0:
+    if not record.has_result:
         return None
     named = record.space.by_name(record.result["x"])
     rows = [(name, str(value)) for name, value in named.items()]

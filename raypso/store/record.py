@@ -27,7 +27,10 @@ class Record:
         self.result["message"] = row["message"] or self.status
         timings = row["timings"] or {}
         self.timings = {phase: timings[phase] for phase in PHASES if phase in timings}
-        self.last_iteration = -1 if row["iterations"] is None else row["iterations"]
+        self.has_result = row["iterations"] is not None
+        # The result may be ahead of this: a resume forgets what came after its checkpoint.
+        sql = "SELECT coalesce(max(iteration), -1) FROM iterations WHERE run_id = ?"
+        (self.last_iteration,) = database.execute(sql, self.id).fetchone()
 
     @property
     def title(self) -> str:
