@@ -106,3 +106,12 @@ def test_ctrl_c_does_not_wait_for_a_slow_evaluation(tmp_path, request):
     with pytest.raises(KeyboardInterrupt):
         raypso.minimize(slow, [(0, 1)], backend="ray", workers=1, db="a.db")
     assert raypso.open_run("a.db").status == "stopped"
+
+
+@pytest.mark.parametrize("method", ["auto", "classic"])
+def test_a_local_run_resumes_on_actors(method):
+    settings = {"dimensions": 4, "method": method, "seed": 1}
+    raypso.minimize("rastrigin", iterations=30, db="whole.db", **settings)
+    raypso.minimize("rastrigin", iterations=11, db="cut.db", **settings)
+    raypso.resume("cut.db", iterations=30, workers=2)
+    assert record_of("cut.db") == record_of("whole.db")
