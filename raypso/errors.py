@@ -69,6 +69,9 @@ def portable(error: BaseException) -> BaseException:
         return error
     if isinstance(error, MemoryError):
         return RunError(f"out of memory: {error}")
+    if type(error).__module__ == "mpi4py.MPI":  # its last line has the cause
+        cause = " ".join(str(error).strip().rpartition("\n")[2].split())
+        return WorkerLostError(f"MPI failed, as it does when a rank dies: {cause}")
     return RunError("".join(traceback.format_exception(error)).rstrip())
 
 

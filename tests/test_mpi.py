@@ -56,6 +56,18 @@ def test_the_command_prints_once_agrees_on_a_drawn_seed_and_marks_ranks():
     assert owned == [("0", "0", "67"), ("1", "68", "135"), ("2", "136", "202")]
 
 
+def test_a_transfer_that_fails_ends_the_job_without_a_traceback():
+    script = f"""
+from raypso.backends.mpi.link import Listener
+from raypso.cli import main
+Listener._probe = lambda self: self._comm.improbe(99)  # there is no such rank
+main({list(map(str, RUN))})
+"""
+    done = execute(*mpiexec(2), sys.executable, "-c", script)
+    assert done.returncode == 1 and "Error: MPI failed" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
 def test_a_callback_stops_and_an_exception_reaches_every_rank():
     script = """
 import raypso
