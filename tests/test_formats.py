@@ -10,7 +10,7 @@ import raypso
 from raypso.config.choices import METHODS
 from raypso.store.schema import VERSION
 
-FILES = sorted(ROOT.glob("tests/databases/*.db"))
+FILES = sorted(ROOT.glob("tests/databases/format-?.db"))
 RUNS = [
     pytest.param(file, number, id=f"{file.stem}-{label}")
     for file in FILES
