@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from raypso.swarm.search import Search
 
 from benchmarks.measure import Timed, stopwatch
 from raypso.arrays import Floats
@@ -14,7 +15,6 @@ from raypso.kernels.team import Team
 from raypso.objectives.compiled import Compiled
 from raypso.objectives.loading import Objective
 from raypso.swarm.group import Group
-from raypso.swarm.search import Search
 from raypso.swarm.worker import Worker
 
 # With these, a swarm on Rastrigin has split into clusters by iteration 20, and by 150 the

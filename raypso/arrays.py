@@ -5,4 +5,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
+Booleans = NDArray[np.bool_]
 Integers = NDArray[np.int64]

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import signal
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,10 @@ class ObjectiveError(RunError):
         report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
         return cls(f"{doing} raised {type(error).__name__}", "".join(report.format()), error)
 
+    def at(self, point: str, directory: str | None = None) -> "ObjectiveError":
+        kept = f"; its files are in {directory}" if directory else ""
+        return type(self)(f"{self.reason} at {point}{kept}", self.detail, self.original)
+
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
@@ -37,15 +42,31 @@ class ObjectiveError(RunError):
         original = b""
         with contextlib.suppress(Exception):
             original = cloudpickle.dumps(self.original)
-        return _revive, (self.reason, self.detail, original)
+        return _revive, (type(self), self.reason, self.detail, original)
 
 
-def _revive(reason: str, detail: str, pickled: bytes) -> ObjectiveError:
+def _revive(kind: type[ObjectiveError], reason: str, detail: str, pickled: bytes) -> ObjectiveError:
     original = None
     with contextlib.suppress(Exception):
         original = pickle.loads(pickled)
         original.add_note(f"In the worker:\n{detail}")
-    return ObjectiveError(reason, detail, original)
+    return kind(reason, detail, original)
+
+
+class InvalidValueError(ObjectiveError, InputError):
+    """An evaluation gave None, or a masked or complex value: a failure, but often a mistake."""
+
+
+@contextlib.contextmanager
+def users_own_exceptions() -> Iterator[None]:
+    """For a caller in Python, who expects what their own function raised."""
+    try:
+        yield
+    except ObjectiveError as error:
+        if not isinstance(error.original, Exception):
+            raise
+        error.original.add_note(f"raypso: {error.reason}")
+        raise error.original from error.original.__cause__
 
 
 class WorkerLostError(RunError):

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     from raypso.arrays import Floats
+    from raypso.trials import Outputs, Results
 
 
 @dataclass
 class State:
-    """Named arrays at the end of an iteration."""
+    """Named arrays of float64 or int64, which is all that a checkpoint can hold."""
 
     iteration: int
     rows: dict[str, Any]  # a row per particle
@@ -19,11 +20,21 @@ class State:
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.rows.values())
+        return sum(array.nbytes for array in (self.rows | self.shared).values())
 
     def part(self, start: int, stop: int) -> State:
         rows = {name: array[start:stop] for name, array in self.rows.items()}
         return State(self.iteration, rows, self.shared)
+
+
+def prefixed(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Undoes `prefixed`."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
 
 
 class Part(NamedTuple):
@@ -47,31 +58,29 @@ class Consult(NamedTuple):
 
 
 class Evaluated(NamedTuple):
-    """A slow evaluation, for the journal."""
+    """Slow evaluations, which must reach the disk at once."""
+
+    results: Results
+
+
+class Details(NamedTuple):
+    """What a snapshot does not say about its quick evaluations, from this particle on."""
 
     iteration: int
-    particle: int
-    position: Floats
-    fitness: float
-    outputs: tuple[float, ...] = ()  # for the constraints; in asynchronous mode, their violation
+    first_particle: int
+    violation: Floats
+    details: Floats
+    outputs: list[Outputs] | None
 
 
 class Failure(NamedTuple):
-    iteration: int
-    particle: int
+    id: int
     attempt: int
     position: Floats
     reason: str
     detail: str
     directory: str | None
     counted_as_worst: bool
-
-
-class Ready(NamedTuple):
-    """An idle asynchronous worker hands in its result, if any, and asks for a point."""
-
-    result: Evaluated | None
-    seconds: float
 
 
 class Log(NamedTuple):
@@ -88,7 +97,7 @@ class Finished(NamedTuple):
     timings: dict[str, float]  # seconds in each of PHASES, and bytes_received
 
 
-Event = Part | Progress | Consult | list[Evaluated] | Failure | Ready | Log | Finished
+Event = Part | Progress | Consult | Evaluated | Details | Failure | Log | Finished
 
 
 class Link(Protocol):

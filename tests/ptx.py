@@ -14,11 +14,12 @@ from numba import cuda
 
 from raypso.config.build import build_settings, from_keywords
 from raypso.config.choices import DISTANCES, FUNCTIONS
+from raypso.engines.job import Job
+from raypso.engines.lockstep.cuda import CudaRun
 from raypso.errors import ObjectiveError
 from raypso.kernels.cuda.gpu import Gpu
 from raypso.kernels.team import Team
 from raypso.objectives.loading import Objective
-from raypso.swarm.cuda.search import CudaSearch
 from raypso.swarm.group import Group
 from raypso.swarm.worker import Worker
 
@@ -61,8 +62,8 @@ def compile_run(function=None, args=(), **given):
     given["function"] = function if isinstance(function, str) else None
     objective = Objective(None if given["function"] else function, args)
     worker = Worker(build_settings(from_keywords(given)), Group(), Team(1), objective)
-    with mock.patch("raypso.swarm.cuda.search.Gpu", Compiler):
-        CudaSearch(worker, objective, None).compile(fused=True)
+    with mock.patch("raypso.engines.lockstep.cuda.Gpu", Compiler):
+        CudaRun(Job(worker.settings), worker, objective, None, None)
 
 
 @numba.njit

@@ -89,7 +89,7 @@ def test_an_objective_that_cannot_travel_is_named():
 
 
 def test_more_workers_than_the_cluster_holds(monkeypatch):
-    monkeypatch.setattr("raypso.backends.ray.backend._JOINING_SECONDS", 0)
+    monkeypatch.setattr("raypso.backends.ray.backend.JOINING_SECONDS", 0)
     with pytest.raises(raypso.InputError, match="do not fit"):
         raypso.minimize("sphere", BOX, workers=7)
 

@@ -7,9 +7,9 @@ from typing import Any, Protocol, TypeVar
 from raypso.backends.machine import launcher_rank, launcher_size
 from raypso.config import choices
 from raypso.config.settings import Settings
+from raypso.engines.job import Job
 from raypso.events import Event
 from raypso.objectives.loading import Objective
-from raypso.swarm.job import Job
 
 T = TypeVar("T")
 
@@ -25,11 +25,28 @@ class Driver(Protocol):
 
     def stop_requested(self) -> bool: ...
 
+    def request_stop(self) -> None:
+        """Stop as on SIGTERM, which has reached another process of the run."""
+
     def restart(self, workers: int) -> None:
         """Go back to the last checkpoint, and make `job` the job that continues from there."""
 
     def abandon(self, error: BaseException) -> None:
         """Close the record, because this process is about to be killed."""
+
+
+class DirectLink:
+    """The line to the driver from within its own process."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.send: Callable[[Event], Any] = driver.handle
+        self.settle, self.stop_requested = driver.settle, driver.stop_requested
+
+    def request(self, event: Event) -> Any:
+        answer = self._driver.handle(event)
+        self._driver.settle()
+        return answer
 
 
 class Backend(ABC):
@@ -44,6 +61,10 @@ class Backend(ABC):
     def on_leader(self, action: Callable[[], T]) -> T:
         """Do this in the leading process, and give all of them its result or its error."""
         return action()
+
+    def workers_asked_for(self, settings: Settings) -> int:
+        """Unlike `size`, this never depends on what the machine happens to have."""
+        return settings.workers or 1
 
     @abstractmethod
     def size(self, settings: Settings) -> tuple[int, int, int]:

@@ -1,31 +1,37 @@
 """One worker, with threads, in the driver's own process."""
 
+import contextlib
 from collections.abc import Callable
-from typing import Any
+from queue import Empty, SimpleQueue
 
-from raypso.backends.base import Backend, Driver
+from raypso.backends.base import Backend, DirectLink, Driver
 from raypso.backends.machine import usable_cores
 from raypso.config.settings import Settings
-from raypso.events import Event
+from raypso.engines.queue.messages import Message, Task
+from raypso.engines.queue.worker import QueueWorker
 from raypso.objectives.loading import Objective
 from raypso.swarm.group import Group
-from raypso.swarm.loop import work
 
 
-class DirectLink:
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
+class LocalPool:
+    starting = False
 
-    def send(self, event: Event) -> None:
-        self._driver.handle(event)
+    def __init__(self, worker: QueueWorker) -> None:
+        self._worker = worker
+        self._messages: SimpleQueue[Message] = SimpleQueue()
+        worker.join(self._messages.put)
 
-    def request(self, event: Event) -> Any:
-        answer = self._driver.handle(event)
-        self._driver.settle()
-        return answer
+    def send(self, worker: int, task: Task) -> None:
+        self._worker.take(task, self._messages.put)
 
-    def stop_requested(self) -> bool:
-        return self._driver.stop_requested()
+    def receive(self, seconds: float) -> list[Message]:
+        try:
+            messages = [self._messages.get(timeout=seconds)]
+        except Empty:
+            return []
+        while not self._messages.empty():
+            messages.append(self._messages.get())
+        return messages
 
 
 class LocalBackend(Backend):
@@ -36,4 +42,12 @@ class LocalBackend(Backend):
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
     ) -> None:
         assert driver
-        work(driver.job, objective, Group(), DirectLink(driver))
+        job, link = driver.job, DirectLink(driver)
+        if not job.queued:
+            from raypso.engines.lockstep.worker import work
+
+            return work(job, objective, Group(), link)
+        from raypso.engines.queue.dispatcher import Dispatcher
+
+        with contextlib.closing(QueueWorker(job, objective, 0)) as worker:
+            Dispatcher(job, objective, LocalPool(worker), link, worker.team).run()

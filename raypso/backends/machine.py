@@ -55,7 +55,9 @@ def usable_memory() -> int:
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *sizes])
 
 
-def fill_cores(cores: int, workers: int | None, threads: int | None, most: int) -> tuple[int, int]:
+def fill_cores(
+    cores: int, workers: int | None, threads: int | None, most: int | None
+) -> tuple[int, int]:
     """Choose whichever of workers and threads is not given, so that together they use `cores`."""
-    workers = workers or max(1, min(cores // (threads or 1), most))
+    workers = workers or max(1, min(cores // (threads or 1), most or cores))
     return workers, threads or max(1, cores // workers)

@@ -13,14 +13,23 @@ from raypso.config.choices import EXPORTS
 @click.option("-o", "--output", metavar="FILE", help="Ends in .h5, .csv or .npz. [DB-ID.h5]")
 @click.option("--format", "kind", type=click.Choice(list(EXPORTS), case_sensitive=False),
               help="[by the file's name, else hdf5]")  # fmt: skip
+@click.option("--evaluations", is_flag=True, help="Write a CSV row for each evaluation instead.")
 @force_flag
-def export(db: str, run_id: int | None, output: str | None, kind: str | None, force: bool) -> None:
+def export(
+    db: str,
+    run_id: int | None,
+    output: str | None,
+    kind: str | None,
+    evaluations: bool,
+    force: bool,
+) -> None:
     """Write a run's positions, velocities and fitness as HDF5, CSV or NPZ.
 
     \b
     Examples:
       raypso export run.db
       raypso export run.db --run 2 -o swarm.csv
+      raypso export run.db --evaluations
     """
     from raypso.report import exports
     from raypso.store.database import Database
@@ -28,6 +37,8 @@ def export(db: str, run_id: int | None, output: str | None, kind: str | None, fo
 
     with contextlib.closing(Database(db)) as database, tidy_on_sigterm():
         (record,) = read_records(database, [run_id])
+        if evaluations:
+            return click.echo(exports.export_evaluations(record, output, kind, force))
         click.echo(exports.export(record, output, kind, force))
         if not len(record.snapshots.iterations):
             click.echo(f"Note: {record.why_no_swarm}, so only its history is there", err=True)

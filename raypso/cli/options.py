@@ -6,8 +6,10 @@ from typing import Any
 
 import click
 
+from raypso.backends.machine import launcher_rank
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.files import read_config
+from raypso.config.remarks import log_remarks
 from raypso.config.settings import FIELDS, Settings
 from raypso.config.values import whole
 from raypso.errors import InputError
@@ -81,7 +83,10 @@ def settings_from(config: str | None, flags: dict[str, Any]) -> Settings:
         for key in given:
             parse(key, given[key])  # a misspelt key is the likelier cause
         raise InputError("function: missing: name the objective in a config or with --function")
-    return build_settings(given)
+    settings = build_settings(given)
+    if not launcher_rank():
+        log_remarks(given, settings)
+    return settings
 
 
 def as_arguments(config: str | None, flags: dict[str, Any]) -> list[str]:

@@ -73,6 +73,7 @@ def _as_text(result: dict[str, Any]) -> str:
     lines = [
         result["message"][0].upper() + result["message"][1:],
         f"Iterations {result['nit']}, evaluations {result['nfev']}, {result['loop_seconds']:.3g} s",
+        f"Method {result['method']}",
         f"Seed {result['seed']}",
     ]
     if result["run_id"]:

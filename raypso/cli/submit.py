@@ -25,7 +25,7 @@ def submit(config: str | None, dry_run: bool, chain: int, **flags: Any) -> None:
     scheduler = scheduler_named(request.scheduler)
     folder = jobs.new_folder(request.name or "raypso")
     script = jobs.job_script(scheduler, request, problem, folder)
-    if warning := jobs.idle_cores(request, problem.settings.particles):
+    if warning := jobs.idle_cores(request, problem.settings):
         click.echo(f"Warning: {warning}", err=True)
     if dry_run:
         click.echo(script, nl=False)

@@ -7,6 +7,7 @@ from raypso.cli.job_options import job_flags, problem_and_request
 from raypso.cli.options import counts, json_flag
 from raypso.config.build import Given, parse
 from raypso.config.cluster import REQUEST_FIELDS
+from raypso.config.settings import DefaultWidth
 from raypso.errors import InputError
 from raypso.report.text import to_json
 
@@ -56,6 +57,10 @@ def sweep(
     problem, request = problem_and_request(config, flags, defaults)
     if problem.settings.db or problem.settings.label:
         raise InputError("db: each job of a sweep has its own; leave out db and label")
+    settings = problem.settings.widened(max(grid["workers"]) * max(grid["threads"]))
+    if isinstance(problem.settings.particles, DefaultWidth):
+        arguments = [*problem.arguments, "--particles", str(settings.particles)]
+        problem = problem._replace(settings=settings, arguments=arguments)
     root = Path(folder).absolute()
     entries = plan_entries(request, problem.settings.particles, grid, repeats, root)
     if dry_run:

@@ -10,7 +10,8 @@ def place_workers(cores: list[int], request: Request, settings: Settings) -> tup
 
     By default there is a worker for each core, or with CUDA one for each host.
     """
-    workers, threads, particles = request.workers, request.threads, settings.particles
+    workers, threads = request.workers, request.threads
+    particles = settings.widened(sum(cores)).most_at_once or sum(cores)
     if settings.device == "cuda":
         workers = workers or len(cores)
 
@@ -19,7 +20,7 @@ def place_workers(cores: list[int], request: Request, settings: Settings) -> tup
 
     workers = workers or max(1, min(room(threads or 1), particles))
     threads = threads or max((t for t in range(1, max(cores) + 1) if room(t) >= workers), default=1)
-    if workers > particles:
+    if workers > particles and settings.method != "auto":
         raise InputError(f"workers: {workers} workers is more than the {particles} particles")
     if room(threads) < workers:
         raise InputError(

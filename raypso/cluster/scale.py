@@ -29,10 +29,12 @@ def plan_cells(
         raise InputError("--workers: the local backend has one worker; vary --threads")
     if backend == "mpi" and not shutil.which("mpiexec"):
         raise InputError("--backend: mpiexec is not on PATH; load your MPI module")
-    cells = [Cell(modes[0], "local", 1, 1, settings.particles)]
+    if "weak" not in modes:  # every cell does the same work, which must be enough for the widest
+        settings = settings.widened(max(workers) * max(threads))
+    cells = [Cell(modes[0], "local", 1, 1, int(settings.particles))]
     for mode, p, t in itertools.product(modes, workers, threads):
-        particles = settings.particles * (p * t if mode == "weak" else 1)
-        if p > particles:
+        particles = int(settings.particles) * (p * t if mode == "weak" else 1)
+        if p > particles and settings.method != "auto":
             raise InputError(f"--workers: {p} workers is more than the {particles} particles")
         # On one core, weak and strong scaling are the same run.
         cells.append(Cell(mode if p * t > 1 else modes[0], backend, p, t, particles))
@@ -63,7 +65,9 @@ def _run(settings: Settings, arguments: list[str], cell: Cell) -> int:
     if settings.topology == "nearest" and settings.neighbors == settings.particles:
         chosen["neighbors"] = cell.particles
     if settings.max_evals:
-        chosen["max-evals"] = settings.max_evals * cell.particles // settings.particles
+        chosen["max-evals"] = settings.max_evals * (
+            cell.workers * cell.threads if cell.mode == "weak" else 1
+        )
     launcher = ["mpiexec", "-n", str(cell.workers)] if cell.backend == "mpi" else []
     command = [*launcher, sys.executable, "-m", "raypso", "run", *arguments, "--json", "--quiet"]
     command += [f"--{key}={value}" for key, value in chosen.items()]

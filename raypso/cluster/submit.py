@@ -36,9 +36,10 @@ def check_problem(problem: Problem) -> None:
             raise InputError(f"files: there is no {file}")
 
 
-def idle_cores(request: Request, particles: int) -> str | None:
+def idle_cores(request: Request, settings: Settings) -> str | None:
     """A warning, if the job would be charged for cores that have no point to evaluate."""
     cores = request.chunks * request.cores
+    particles = settings.widened(cores).most_at_once or cores
     # Whoever gives threads may mean them for the objective's own use.
     if request.threads or request.workers or particles >= cores:
         return None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from raypso.config import values
 from raypso.config.choices import (
+    ASYNCHRONOUS_METHODS,
     ASYNCHRONOUS_TOPOLOGIES,
     CUDA_TOPOLOGIES,
     FUNCTIONS,
@@ -16,7 +17,7 @@ from raypso.config.choices import (
     TOPOLOGIES,
 )
 from raypso.config.parameters import require_an_integer
-from raypso.config.settings import FIELDS, FLYING, Settings
+from raypso.config.settings import FIELDS, SWARM_ONLY, DefaultWidth, Settings
 from raypso.errors import InputError
 from raypso.logs import log
 
@@ -34,7 +35,7 @@ _CPU_ONLY = (
     "command", "vectorized", "constraints", "timeout", "retries", "on_failure", "inertia",
     "velocity_limit", "walls", "asynchronous",
 )  # fmt: skip
-_PROGRAM_KEYS = ("templates", "files", "output", "pattern")
+_PROGRAM_KEYS = ("templates", "files", "output", "pattern", "extra_outputs")
 
 
 class Given(NamedTuple):
@@ -156,15 +157,12 @@ class _Draft(dict[str, Any]):
                 )
 
     def settle_method(self) -> None:
-        flying = [key for key in FLYING if self.get(key, False) is not False]
-        on_gpu = self.get("device") == "cuda"
-        method = self.setdefault("method", "classic" if flying or on_gpu else "auto")
-        if self.get("asynchronous") and method not in ("classic", "constriction"):
-            raise self.error("asynchronous", "works with the methods classic and constriction")
-        if method == "auto":
-            unused = [key for key in flying if self.pop(key) not in self._neutral(key)]
-            if unused:
-                log.warning("the method auto ignores %s", ", ".join(unused))
+        for_a_swarm = self.keys() & set(SWARM_ONLY) or self.get("device") == "cuda"
+        method = self.setdefault("method", "classic" if for_a_swarm else "auto")
+        if self.get("asynchronous") and method not in ASYNCHRONOUS_METHODS:
+            raise self.error("asynchronous", f"works with {', '.join(ASYNCHRONOUS_METHODS)}")
+        for key in SWARM_ONLY if method == "auto" else ():
+            self.pop(key, None)
         if "neighbors" in self:
             self.setdefault("topology", "nearest")
         self.update(METHOD_DEFAULTS.get(method, {}) | self)
@@ -182,16 +180,13 @@ class _Draft(dict[str, Any]):
             if self.get("asynchronous") and self.get(key) not in (None, FIELDS[key].default):
                 raise self.error(key, "does not work in asynchronous mode")
 
-    def _neutral(self, key: str) -> tuple[Any, ...]:
-        """Values that ask for nothing, such as those that a record holds."""
-        return FIELDS[key].default, "global", self.get("particles")
-
     def settle_swarm(self) -> None:
-        usual = _DEFAULT_PARTICLES
-        if self["method"] == "auto":
+        usual, is_auto = _DEFAULT_PARTICLES, self["method"] == "auto"
+        if is_auto:
             usual = max(8, 4 + int(3 * math.log(self["dimensions"])))
         starts = len(self["x0"]) if isinstance(self.get("x0"), tuple) else 0
-        particles = self.setdefault("particles", max(usual, starts, self.get("neighbors", 1)))
+        usual = max(usual, starts, self.get("neighbors", 1))
+        particles = self.setdefault("particles", DefaultWidth(usual) if is_auto else usual)
         if starts > particles:
             raise self.error("x0", f"{starts} points is more than the {particles} particles")
         if self["topology"] != "nearest":
@@ -203,7 +198,7 @@ class _Draft(dict[str, Any]):
 
     def settle_placement(self) -> None:
         workers, backend = self.get("workers", 1), self.get("backend")
-        if workers > self["particles"]:
+        if workers > self["particles"] and self["method"] != "auto":
             raise self.error(
                 "workers",
                 f"{workers} workers is more than the {self['particles']} particles; add particles",

@@ -19,14 +19,30 @@ CUDA_TOPOLOGIES = {
     "ring": "raypso.swarm.cuda.topologies:ring",
 }
 
-METHODS = {
-    "auto": "raypso.swarm.methods.auto.method:Auto",
+STRATEGIES = {
+    "auto": "raypso.strategies.auto.strategy:Auto",
+    "swarm": "raypso.strategies.swarm:SynchronousSwarm",
+    "asynchronous swarm": "raypso.strategies.asynchronous_swarm:AsynchronousSwarm",
+}
+
+SWARMS = {
     "classic": "raypso.swarm.methods.classic:Classic",
     "constriction": "raypso.swarm.methods.constriction:Constriction",
     "bare_bones": "raypso.swarm.methods.bare_bones:BareBones",
     "fully_informed": "raypso.swarm.methods.fully_informed:FullyInformed",
     "comprehensive": "raypso.swarm.methods.comprehensive:Comprehensive",
     "spso2011": "raypso.swarm.methods.spso2011:Spso2011",
+}
+
+METHODS = ("auto", *SWARMS)
+ASYNCHRONOUS_METHODS = ("auto", "classic", "constriction")
+
+# The settings of a swarm that have no part in a named method's move.
+METHOD_IGNORES = {
+    "constriction": ("w", "inertia", "w_end"),
+    "bare_bones": ("w", "inertia", "w_end", "phi_1", "phi_2", "init_velocity"),
+    "fully_informed": ("w", "inertia", "w_end"),
+    "comprehensive": ("phi_2",),
 }
 
 # Where a method's paper differs from the settings' defaults.

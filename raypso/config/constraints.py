@@ -6,7 +6,8 @@ from typing import Any
 
 from raypso.config import values
 
-# Its source (one of _SOURCES), and "low" and "high", of which one may be None.
+# Its source (one of _SOURCES); "low" and "high", of which one may be None; and "keep_feasible"
+# only where that is true.
 Constraint = dict[str, Any]
 
 _SOURCES: dict[str, values.Parser] = {
@@ -14,6 +15,7 @@ _SOURCES: dict[str, values.Parser] = {
     "coefficients": values.list_of(values.number),
     "pattern": values.pattern,
 }
+_KEYS = (*_SOURCES, "low", "high", "keep_feasible")
 
 
 def parse_constraints(value: Any) -> tuple[Constraint, ...]:
@@ -31,8 +33,8 @@ def parse_constraints(value: Any) -> tuple[Constraint, ...]:
 def _parse_one(entry: Any) -> Constraint:
     if not isinstance(entry, Mapping):
         raise ValueError(f"must be a table or one of SciPy's constraints, not {entry!r}")
-    for key in entry.keys() - {*_SOURCES, "low", "high"}:
-        raise ValueError(f"unknown key {key}{values.suggestion(key, [*_SOURCES, 'low', 'high'])}")
+    for key in entry.keys() - set(_KEYS):
+        raise ValueError(f"unknown key {key}{values.suggestion(key, _KEYS)}")
     if len(sources := entry.keys() & _SOURCES.keys()) != 1:
         raise ValueError(f"needs exactly one of {', '.join(_SOURCES)}")
     low, high = (
@@ -43,7 +45,12 @@ def _parse_one(entry: Any) -> Constraint:
         raise ValueError("needs low or high, or both")
     if low is not None and high is not None and low > high:
         raise ValueError(f"is reversed: low {low:g} is above high {high:g}")
-    return {key: _SOURCES[key](entry[key]) for key in sources} | {"low": low, "high": high}
+    parsed = {key: _SOURCES[key](entry[key]) for key in sources} | {"low": low, "high": high}
+    if values.switch(entry.get("keep_feasible", False)):
+        if "pattern" in parsed:
+            raise ValueError("keep_feasible cannot apply to a pattern, known only after the run")
+        parsed["keep_feasible"] = True
+    return parsed
 
 
 def limits(constraint: Constraint) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Every setting, once. A field's name is its TOML key, its keyword and its flag."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from raypso.config import choices, values
@@ -16,6 +16,10 @@ def setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) 
 
 
 _COEFFICIENT = real(-1e6, 1e6)
+
+
+class DefaultWidth(int):
+    """A number of particles that the user left to `auto`, so that it may still grow."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,9 @@ class Settings:
     )
     output: str | None = setting(None, values.inner_path, None, "The file with the fitness.")
     pattern: str | None = setting(None, values.pattern, None, "Where in the output it stands.")
+    extra_outputs: dict[str, str] | None = setting(
+        None, values.named_patterns, None, "More numbers to record, each with its pattern."
+    )
     workdir: str | None = setting(
         None, values.path, "DIR", "Where a program's evaluations run. [raypso-work]"
     )
@@ -79,7 +86,9 @@ class Settings:
     topology: str = setting(
         "", one_of(choices.TOPOLOGIES), "NAME", f"{', '.join(choices.TOPOLOGIES)}."
     )
-    particles: int = setting(0, whole(1), "N", "Points in each iteration. [40; for auto, about 10]")
+    particles: int = setting(
+        0, whole(1), "N", "Points in each iteration. [40; for auto, about 10 or the workers]"
+    )
     neighbors: int = setting(0, whole(1), "K", "Size of a nearest neighbourhood, with itself.")
     distance: str = setting(
         "euclidean", one_of(choices.DISTANCES), "NAME", "euclidean, manhattan or chebyshev."
@@ -107,7 +116,7 @@ class Settings:
     )
     seed: int = setting(-1, whole(0, 2**63 - 1), "S", "One seed, one answer. [drawn]")
     asynchronous: bool = setting(
-        False, switch, "", "Move each particle as soon as its evaluation returns."
+        False, switch, "", "Use each result as it arrives, and wait for none."
     )
 
     # When to stop
@@ -172,6 +181,23 @@ class Settings:
         return "global" if everyone else self.topology
 
     @property
+    def guarded(self) -> bool:
+        """Whether a run outlives some failed evaluations."""
+        return bool(self.timeout or self.retries or self.on_failure != "abort")
+
+    @property
+    def most_at_once(self) -> int | None:
+        """How many evaluations the method can keep going, if there is a limit."""
+        return None if self.method == "auto" and self.asynchronous else self.particles
+
+    def widened(self, evaluations_at_once: int) -> "Settings":
+        """With `auto`'s default width grown to what the user asked for, and from then on fixed."""
+        if not isinstance(self.particles, DefaultWidth):
+            return self
+        width = int(max(self.particles, evaluations_at_once))
+        return replace(self, particles=width, neighbors=width)
+
+    @property
     def records_swarm(self) -> bool:
         return bool(self.db) and self.record == "swarm"
 
@@ -196,9 +222,9 @@ DEVICE = ("device", "block_size")  # inherited, or a GPU's run would go on unnot
 CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT, *DEVICE)
 
 # What only the named methods use. Giving one of these without a method means `classic`.
-FLYING = (
+SWARM_ONLY = (
     "topology", "neighbors", "distance", "w", "inertia", "w_end", "phi_1", "phi_2",
-    "velocity_limit", "walls", "init_velocity", "asynchronous",
+    "velocity_limit", "walls", "init_velocity",
 )  # fmt: skip
 
 # What decides the points of a search, whoever evaluates them.
@@ -206,5 +232,5 @@ SEARCH = (
     "dimensions", "bounds", "parameters", "integrality", "constraints", "constraint_tolerance",
     "x0",
     "maximize", "method", "particles", "init_position", "seed", "iterations", "max_evals", "target",
-    "stall", "stall_tolerance", "threads", *FLYING[:-1],
+    "stall", "stall_tolerance", "threads", *SWARM_ONLY,
 )  # fmt: skip

@@ -205,6 +205,18 @@ def arguments(value: Any) -> tuple[str, ...]:
     return path(words[0]) if os.sep in words[0] else words[0], *words[1:]
 
 
+def named_patterns(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise ValueError("must be a table such as { mass = 'MASS = (\\S+)' }")
+    parsed = {}
+    for name, expression in value.items():
+        try:
+            parsed[text(name)] = pattern(expression)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return parsed
+
+
 def pattern(value: Any) -> str:
     try:
         groups = re.compile(text(value)).groups

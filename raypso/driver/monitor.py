@@ -1,6 +1,7 @@
 """The driver's side of a run: where the workers' events end up."""
 
 import logging
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,13 +14,23 @@ from raypso.arrays import Floats
 from raypso.driver.display import Display
 from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.signals import Interruption
+from raypso.engines.job import Job
 from raypso.errors import Interrupted, ObjectiveError
-from raypso.events import Consult, Event, Failure, Finished, Log, Part, Progress, Ready, State
+from raypso.events import (
+    Consult,
+    Details,
+    Evaluated,
+    Event,
+    Failure,
+    Finished,
+    Log,
+    Part,
+    Progress,
+    State,
+)
 from raypso.kernels import tally as t
 from raypso.logs import log
 from raypso.objectives.space import Space
-from raypso.swarm.asynchronous import Coordinator
-from raypso.swarm.job import Job
 
 if TYPE_CHECKING:
     from raypso.store.recorder import Recorder
@@ -48,13 +59,13 @@ class Monitor:
         self._called_off = False
         self._latest: tuple[Floats, Floats] | None = None
         self._began_at = float(job.checkpoint.shared["tally"][t.SECONDS]) if job.checkpoint else 0.0
+        self._journal = list(job.journal)
         self._go_back()
 
     def _go_back(self) -> None:
         checkpoint = self.job.checkpoint
         self._parts: defaultdict[tuple[str, int], dict[int, State]] = defaultdict(dict)
         self._failed_at_start: set[int] = set()
-        self._coordinator: Coordinator | None = None
         self._flags = 0
         if checkpoint:
             self._latest = checkpoint.shared["tally"], checkpoint.shared["best_position"]
@@ -64,10 +75,13 @@ class Monitor:
     def restart(self, workers: int) -> None:
         used = float(self._latest[0][t.SECONDS]) - self._began_at if self._latest else 0.0
         settings = replace(self.job.settings, workers=workers)
-        self.job = replace(self.job, settings=settings, time_used=used)
+        self.job = replace(self.job, settings=settings, journal=list(self._journal), time_used=used)
         start = self.job.checkpoint.iteration if self.job.checkpoint else 0
         log.warning("going on from iteration %d with %d workers", start, workers)
         self._go_back()
+
+    def request_stop(self) -> None:
+        self._interruption.request()
 
     def settle(self) -> None:
         if self._recorder:
@@ -85,14 +99,12 @@ class Monitor:
                     self._assemble(event)
                 case Consult(iteration):
                     return self._consult(iteration)
-                case list():
-                    self.job.journal.extend(event)
+                case Evaluated(results):
+                    self._journal.append(results)
                     if self._recorder:
-                        self._recorder.journal(event)
-                case Ready():
-                    if not self._coordinator:
-                        self._coordinator = Coordinator(self.job, self.handle, self.stop_requested)
-                    return self._coordinator.serve(event)
+                        self._recorder.evaluated(results)
+                case Details() if self._recorder:
+                    self._recorder.details(event)
                 case Failure():
                     self._note_failure(event)
                 case Log(rank, level, text):
@@ -113,11 +125,14 @@ class Monitor:
             rows = {name: np.concatenate([s.rows[name] for s in states]) for name in state.rows}
             state = State(state.iteration, rows, states[0].shared)
         if part.kind == "checkpoint":
-            ahead = [entry for entry in self.job.journal if entry.iteration > state.iteration]
-            ahead = [] if self.job.settings.asynchronous else ahead
-            self.job = replace(self.job, checkpoint=state, journal=ahead)
+            settings = self.job.settings
+            first = (
+                math.inf if settings.asynchronous else (state.iteration + 1) * settings.particles
+            )
+            self._journal = list(filter(len, (r.rows(r.ids >= first) for r in self._journal)))
+            self.job = replace(self.job, checkpoint=state)
             if self._recorder:
-                self._recorder.checkpoint(state, list(ahead))
+                self._recorder.checkpoint(state, list(self._journal))
         elif self._recorder:
             self._recorder.snapshot(state)
 
@@ -137,13 +152,13 @@ class Monitor:
             log.log(
                 logging.WARNING if self._failures <= _FAILURES_SHOWN else logging.DEBUG,
                 "iteration %d, particle %d: %s; %s",
-                failure.iteration, failure.particle, failure.reason,
+                *divmod(failure.id, settings.particles), failure.reason,
                 "counted as worst" if failure.counted_as_worst else "trying again",
             )  # fmt: skip
         elif settings.command:
             log.info("with --on-failure worst, a run goes on past a failed evaluation")
-        if failure.iteration == 0 and failure.counted_as_worst:
-            self._failed_at_start.add(failure.particle)
+        if failure.id < settings.particles and failure.counted_as_worst:
+            self._failed_at_start.add(failure.id)
             if len(self._failed_at_start) == settings.particles:
                 if self._recorder:  # once the cause is mended, a resume must try them again
                     self._recorder.forget_journal()

@@ -32,6 +32,7 @@ def verdict(
     reasons = {
         t.ON_TARGET: f"reached the target fitness {settings.target}",
         t.CALLED_OFF: "stopped by the callback",
+        t.USED_UP: f"the space is used up: no point is left after {summary[t.EVALUATIONS]:.0f} evaluations",
         t.STALLED: f"stalled: no progress in {settings.stall} iterations",
         t.OUT_OF_ITERATIONS: f"reached the limit of {settings.iterations} iterations",
         t.OUT_OF_EVALUATIONS: f"reached the limit of {settings.max_evals} evaluations",
@@ -65,6 +66,7 @@ def make_result(
         "x": space.decode(best_position),
         "nit": int(summary[t.ITERATION]),
         "nfev": int(summary[t.EVALUATIONS]),
+        "method": settings.method,
         "seed": settings.seed,
         "success": success,
         "message": message,

@@ -9,16 +9,17 @@ from raypso.config.build import Given, build_settings, parse
 from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
-from raypso.driver.run import Past, drive
+from raypso.driver.past import Past
+from raypso.driver.run import drive
 from raypso.errors import InputError
 from raypso.logs import log, logging_at
 from raypso.objectives.fingerprint import describe, fingerprint, same_objective
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
-from raypso.store.checkpoints import read_checkpoint, read_journal
 from raypso.store.claim import Claim
 from raypso.store.database import Database
+from raypso.store.record import Record
 from raypso.store.runs import Row, given_in, read_run, result_of, settings_of
 
 
@@ -38,15 +39,16 @@ def resume(
         stack.enter_context(logging_at(parsed.get("log_level")))
         backend = stack.enter_context(contextlib.closing(open_backend(name)))
         past = Past()
+        records: list[Record] = []  # only the leading process reads the file
 
         def load() -> Row:
             database = Database(db, lock_timeout=parsed.get("lock_timeout", Settings.lock_timeout))
-            with contextlib.closing(database), database.reading():
+            stack.callback(database.close)
+            with database.reading():
                 row = read_run(database, run_id)
                 stack.callback(Claim(db, row["id"]).close)
-                past.run_id, past.timings = row["id"], row["timings"] or {}
-                past.checkpoint = read_checkpoint(database, row["id"])
-                past.journal = read_journal(database, row["id"])
+                past.read(database, row)
+                records.append(Record(database, row))
             return row
 
         row = backend.on_leader(load)
@@ -59,6 +61,7 @@ def resume(
         settings = replace(settings, backend=name)
         objective = backend.everywhere(lambda: resolve(objective, settings))
         backend.on_leader(lambda: _compare(row, objective, settings, force))
+        backend.on_leader(lambda: past.settle(records[0], objective, settings))
         return drive(backend, settings, objective, callback, past)
 
 
@@ -83,8 +86,8 @@ def _settings(
         )
     what = describe(objective, settings)
     log.info("resuming run %d after iteration %d with the objective %s", row["id"], done, what)
-    if past.journal:
-        log.info("%d later evaluations were saved, and will not be repeated", len(past.journal))
+    if saved := sum(map(len, past.journal)) + len(past.old_journal):
+        log.info("%d later evaluations were saved, and will not be repeated", saved)
     for key, column in ("iterations", "iterations"), ("max_evals", "evaluations"):
         if row["status"] == "finished" and getattr(settings, key) == row[column]:
             log.warning("the run is at its limit of %s = %d; raise that to go on", key, row[column])

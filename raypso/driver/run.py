@@ -1,8 +1,10 @@
 """Take a run from its settings to its outcome."""
 
 import contextlib
+import math
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from raypso.backends.base import Backend, backend_name, open_backend
 from raypso.config.settings import Settings
@@ -11,26 +13,19 @@ from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
+from raypso.engines.job import Job, needs_the_queue
 from raypso.errors import Interrupted
-from raypso.events import Evaluated, State
 from raypso.logs import log, logging_at
 from raypso.objectives.directories import Directories, new_workdir
+from raypso.objectives.evaluator import calling
 from raypso.objectives.fingerprint import describe, fingerprint
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program import check_program
 from raypso.objectives.space import Space
 from raypso.swarm import cuda
-from raypso.swarm.job import Job
 
-
-@dataclass
-class Past:
-    """What a resumed run brings with it."""
-
-    run_id: int | None = None
-    checkpoint: State | None = None
-    journal: list[Evaluated] = field(default_factory=list)
-    timings: dict[str, float] = field(default_factory=dict)
+if TYPE_CHECKING:
+    from raypso.driver.past import Past
 
 
 def run(settings: Settings, objective: Objective, callback: Callback | None = None) -> Outcome:
@@ -39,7 +34,10 @@ def run(settings: Settings, objective: Objective, callback: Callback | None = No
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
         objective = backend.everywhere(lambda: resolve(objective, settings))
-        return drive(backend, settings, objective, callback, Past())
+        at_once = backend.workers_asked_for(settings)
+        if calling(objective, settings) in ("program", "compiled"):
+            at_once *= settings.threads or 1
+        return drive(backend, settings.widened(at_once), objective, callback)
 
 
 def drive(
@@ -47,7 +45,7 @@ def drive(
     settings: Settings,
     objective: Objective,
     callback: Callback | None,
-    past: Past,
+    past: "Past | None" = None,
 ) -> Outcome:
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
@@ -55,7 +53,15 @@ def drive(
     settings = replace(settings, workers=workers, threads=threads)
     if settings.device == "cuda" and workers_here:
         backend.everywhere(lambda: cuda.usable_gpus(settings))
-    backend.everywhere(lambda: check_memory(settings, workers_here, _keeps_checkpoints(settings)))
+    queued = needs_the_queue(objective, settings)
+    holders = (
+        replace(settings, workers=1) if queued else settings
+    )  # the queue's swarm is in one place
+    backend.everywhere(
+        lambda: check_memory(
+            holders, 1 if queued else workers_here, _keeps_checkpoints(objective, settings)
+        )
+    )
     with Interruption() as interruption:
         monitor = backend.everywhere(
             lambda: (
@@ -78,44 +84,62 @@ def drive(
         return backend.on_leader(lambda: _end(monitor, interrupted))._replace(leads=backend.leads)
 
 
-def _keeps_checkpoints(settings: Settings) -> bool:
-    return bool(settings.db) or (settings.backend == "ray" and settings.recoveries > 0)
+def _keeps_checkpoints(objective: Objective, settings: Settings) -> bool:
+    """In lockstep, lost Ray actors are rebuilt from one."""
+    rebuilds = settings.backend == "ray" and settings.recoveries > 0
+    return bool(settings.db) or (rebuilds and not needs_the_queue(objective, settings))
 
 
 def _begin(
     settings: Settings,
     objective: Objective,
     callback: Callback | None,
-    past: Past,
+    past: "Past | None",
     interruption: Interruption,
 ) -> Monitor:
     if settings.db:
         from raypso.store.database import check_file
 
         check_file(settings.db, must_exist=False)
-        check_disk(settings, past.checkpoint.iteration if past.checkpoint else 0)
+        check_disk(settings, past.checkpoint.iteration if past and past.checkpoint else 0)
     if settings.command:
         if unused := check_program(settings, Space(settings)):
             log.warning("neither the command nor a template uses %s", ", ".join(unused))
-        if past.run_id is None:
+        if not past:
             settings = replace(settings, workdir=new_workdir(settings.workdir))
     recorder, name = None, describe(objective, settings)
     if settings.db:
         from raypso.store.recorder import Recorder
 
-        recorder = Recorder(settings, name, fingerprint(objective, settings), past.run_id)
+        recorder = Recorder(
+            settings, name, fingerprint(objective, settings), past.run_id if past else None
+        )
     log.info(
-        "%s: %d particles in %d dimensions, seed %d; %s backend, %d x %d threads%s",
-        name, settings.particles, settings.dimensions, settings.seed,
+        "%s: %s%s, %d particles in %d dimensions, seed %d; %s backend, %d x %d threads%s",
+        name, "asynchronous " * settings.asynchronous, settings.method,
+        settings.particles, settings.dimensions, settings.seed,
         settings.backend, settings.workers, settings.threads,
         f"; run {recorder.run_id} in {os.path.relpath(str(settings.db))}" if recorder else "",
     )  # fmt: skip
+    if (settings.workers or 1) > (settings.most_at_once or math.inf):
+        log.warning(
+            "in step, %d particles keep only so many of the %d workers busy%s",
+            settings.particles, settings.workers,
+            "" if past else "; raise particles, or use asynchronous",
+        )  # fmt: skip
     job = Job(
-        settings, log.getEffectiveLevel(), callback is not None,
-        _keeps_checkpoints(settings), past.checkpoint, past.journal,
-        bool(settings.constraints or objective.constraints),
-    )  # fmt: skip
-    return Monitor(job, recorder, callback, interruption, past.timings)
+        settings,
+        log.getEffectiveLevel(),
+        queued=needs_the_queue(objective, settings),
+        has_callback=callback is not None,
+        checkpoints=_keeps_checkpoints(objective, settings),
+        constrained=bool(settings.constraints or objective.constraints),
+    )
+    if past:
+        job = replace(
+            job, checkpoint=past.checkpoint, journal=past.journal, inheritance=past.inheritance
+        )
+    return Monitor(job, recorder, callback, interruption, past.timings if past else {})
 
 
 def _end(monitor: Monitor | None, interrupted: Interrupted | None) -> Outcome:

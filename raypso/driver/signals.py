@@ -42,6 +42,13 @@ class Interruption:
     def requested(self) -> bool:
         return self.number is not None
 
+    def request(self) -> None:
+        """Stop as if SIGTERM had come."""
+        if self._previous:
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        else:
+            self.number = signal.SIGTERM
+
     def hold(self) -> None:
         """From here on the run is cleaning up, and signals only get noted."""
         self._calm.set()

@@ -17,6 +17,7 @@ from numba.core.ccallback import CFunc
 
 # Kernels never allocate, so they need no reference counts (_nrt) and compile faster without.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+COMPILING = "compiling the kernels; later runs take them from the cache"
 
 
 def cpu_features() -> str:

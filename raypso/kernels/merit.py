@@ -4,6 +4,8 @@ Plain integer comparison then covers minimising, maximising, any feasible point 
 infeasible one, and NaN being worse than every number.
 """
 
+import numpy as np
+
 from raypso.arrays import Floats, Integers
 from raypso.kernels.jit import inline, kernel
 from raypso.kernels.simd import float_as_bits
@@ -26,6 +28,12 @@ def merit_of(fitness: float, violation: float, sign: float) -> int:
 def rate(fitness: Floats, violation: Floats, sign: float, merit: Integers) -> None:
     for i in range(merit.shape[0]):
         merit[i] = merit_of(fitness[i], violation[i], sign)
+
+
+def merits(fitness: Floats, violation: Floats, sign: float) -> Integers:
+    merit = np.empty(len(fitness), np.int64)
+    rate(fitness, violation, sign, merit)
+    return merit
 
 
 @inline

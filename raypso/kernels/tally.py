@@ -13,7 +13,7 @@ from raypso.arrays import Floats, Integers
 from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import WORST, merit_of
 from raypso.kernels.native import clock
-from raypso.kernels.update import Motion, Particles, advance, follow_leader
+from raypso.kernels.update import Dynamics, Particles, advance, follow_leader
 
 # A report: these fields, then the position of the worker's fittest particle.
 FLAGS, COUNT, FITTEST, ITS_VIOLATION, FINITE, SUM, SUM_ERROR, POSITION = range(8)
@@ -27,9 +27,10 @@ SUMMARY, TALLY = 7, 10
 DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8
 UNBOUNDED, ON_TARGET, STALLED, OUT_OF_ITERATIONS, OUT_OF_EVALUATIONS = 16, 32, 64, 128, 256
 CALLED_OFF = 512  # by the callback
+USED_UP = 1024  # no point is left that has not been evaluated
 
 
-class Rules(NamedTuple):
+class StopRules(NamedTuple):
     """When to stop. A limit that is not set is infinite, and a target that is not set is NaN."""
 
     sign: float
@@ -75,7 +76,7 @@ def write_report(
 
 
 @kernel
-def stop_flags(tally: Floats, rules: Rules) -> int:
+def stop_flags(tally: Floats, rules: StopRules) -> int:
     best = rules.sign * tally[BEST] if tally[VIOLATION] == 0.0 else math.nan
     return (
         UNBOUNDED * (best == -math.inf)
@@ -88,7 +89,7 @@ def stop_flags(tally: Floats, rules: Rules) -> int:
 
 @kernel
 def fold_reports(
-    reports: Floats, rules: Rules, tally: Floats, best_position: Floats, seconds: float
+    reports: Floats, rules: StopRules, tally: Floats, best_position: Floats, seconds: float
 ) -> int:
     """Count one more iteration in the tally, and return all flags."""
     sign = rules.sign
@@ -120,10 +121,10 @@ def fold_reports(
 @kernel
 def sprint(
     swarm: Particles,
-    motion: Motion,
+    dynamics: Dynamics,
     objective: int,
     wall_flag: int,
-    rules: Rules,
+    rules: StopRules,
     reports: Floats,
     tally: Floats,
     best_position: Floats,
@@ -140,9 +141,9 @@ def sprint(
     origin = clock() - seconds
     done, flags, evaluating = 0, 0, 0.0
     while done < summaries.shape[0] and not flags:
-        follow_leader(swarm, motion.sign, best_position, tally[BEST], tally[VIOLATION])
+        follow_leader(swarm, dynamics.sign, best_position, tally[BEST], tally[VIOLATION])
         iteration = int(tally[ITERATION]) + 1
-        stopped, raised, spent = advance(swarm, motion, objective, iteration, np.int64(0), count)
+        stopped, raised, spent = advance(swarm, dynamics, objective, iteration, np.int64(0), count)
         evaluating += spent
         if raised >= 0:
             return done, flags, raised, evaluating

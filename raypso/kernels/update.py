@@ -42,7 +42,7 @@ class Particles(NamedTuple):
     social_row: Integers
 
 
-class Motion(NamedTuple):
+class Dynamics(NamedTuple):
     seed: int
     first: int  # the swarm-wide index of row 0
     sign: float  # -1 when maximising
@@ -73,10 +73,10 @@ def scatter(ranges: Floats, stream: Any, c: int) -> tuple[float, float]:
 
 
 @kernel
-def place(swarm: Particles, motion: Motion, ranges: Floats) -> None:
+def place(swarm: Particles, dynamics: Dynamics, ranges: Floats) -> None:
     count, width = swarm.position.shape
     for i in range(count):
-        stream = particle_stream(motion.seed, 0, motion.first + i)
+        stream = particle_stream(dynamics.seed, 0, dynamics.first + i)
         for c in range(width):
             swarm.position[i, c], swarm.velocity[i, c] = scatter(ranges, stream, c)
 
@@ -98,13 +98,13 @@ def fly(
 
 @inline
 def _move_lanes(
-    swarm: Particles, motion: Motion, at: int, social_at: int, c: int, bits: Any, lanes: int
+    swarm: Particles, dynamics: Dynamics, at: int, social_at: int, c: int, bits: Any, lanes: int
 ) -> int:
     x, v, stopped = fly(
         load(swarm.position, at + c, lanes), load(swarm.velocity, at + c, lanes),
         load(swarm.personal, at + c, lanes), load(swarm.social, social_at + c, lanes), bits,
-        motion.w, motion.phi_1, motion.phi_2,
-        load(motion.low, c, lanes), load(motion.high, c, lanes),
+        dynamics.w, dynamics.phi_1, dynamics.phi_2,
+        load(dynamics.low, c, lanes), load(dynamics.high, c, lanes),
     )  # fmt: skip
     store(swarm.position, at + c, x)
     store(swarm.velocity, at + c, v)
@@ -119,7 +119,7 @@ def _draw(stream: Any, coordinate: int, lanes: int) -> Any:
 
 
 @kernel
-def move(swarm: Particles, motion: Motion, iteration: int, start: int, stop: int) -> bool:
+def move(swarm: Particles, dynamics: Dynamics, iteration: int, start: int, stop: int) -> bool:
     """Move rows start to stop. Returns whether a wall stopped any of them.
 
     While one row moves, the next row's numbers are drawn, so that neither waits for the other.
@@ -130,19 +130,19 @@ def move(swarm: Particles, motion: Motion, iteration: int, start: int, stop: int
     for left in range(0, width, _STRIP):
         right = left + _STRIP if left + _STRIP < width else width
         whole = right - (right - left) % DOUBLE_LANES
-        stream = particle_stream(motion.seed, iteration, motion.first + start)
+        stream = particle_stream(dynamics.seed, iteration, dynamics.first + start)
         for c in range(left, right):
             draws[c - left] = output(stream, c)
         for i in range(start, stop):
             at, social_at = i * width, swarm.social_row[i] * width
-            stream = particle_stream(motion.seed, iteration, motion.first + i + 1)
+            stream = particle_stream(dynamics.seed, iteration, dynamics.first + i + 1)
             for c in range(left, whole, DOUBLE_LANES):
                 bits = load(draws, c - left, DOUBLE_LANES)
-                stopped |= _move_lanes(swarm, motion, at, social_at, c, bits, DOUBLE_LANES)
+                stopped |= _move_lanes(swarm, dynamics, at, social_at, c, bits, DOUBLE_LANES)
                 for n in range(0, DOUBLE_LANES, _HASH_LANES):
                     store(draws, c - left + n, _draw(stream, c + n, _HASH_LANES))
             for c in range(whole, right):
-                stopped |= _move_lanes(swarm, motion, at, social_at, c, draws[c - left], 1)
+                stopped |= _move_lanes(swarm, dynamics, at, social_at, c, draws[c - left], 1)
                 draws[c - left] = output(stream, c)
     return stopped != 0
 
@@ -169,7 +169,7 @@ def remember(swarm: Particles, sign: float, start: int, stop: int) -> None:
 
 @kernel
 def advance(
-    swarm: Particles, motion: Motion, objective: int, iteration: int, start: int, stop: int
+    swarm: Particles, dynamics: Dynamics, objective: int, iteration: int, start: int, stop: int
 ) -> tuple[bool, int, float]:
     """Move, evaluate and remember in one pass over memory.
 
@@ -179,13 +179,13 @@ def advance(
     stopped, seconds = False, 0.0
     for begin in range(start, stop, block):
         end = begin + block if begin + block < stop else stop
-        stopped |= move(swarm, motion, iteration, begin, end)
+        stopped |= move(swarm, dynamics, iteration, begin, end)
         began = clock()
         raised = evaluate(objective, swarm.position, swarm.fitness, begin, end)
         seconds += clock() - began
         if raised >= 0:
             return stopped, raised, seconds
-        remember(swarm, motion.sign, begin, end)
+        remember(swarm, dynamics.sign, begin, end)
     return stopped, -1, seconds
 
 

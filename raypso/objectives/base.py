@@ -1,23 +1,80 @@
-"""What the iteration loop needs from an objective."""
+"""What an engine needs from an objective."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from raypso.arrays import Floats
+from raypso.config.settings import Settings
+from raypso.events import Failure
+from raypso.objectives.constraints import Constraints
+from raypso.objectives.space import Space
+from raypso.trials import CONSTRAINTS, QUICK, SLOW, SLOW_TOGETHER, Results
+
+# Storing an evaluation costs a commit, so quicker ones are cheaper to repeat.
+SLOW_SECONDS = 0.01
+
+Report = Callable[[Failure], object]
 
 
 class Evaluator(ABC):
     address = 0  # of machine code that the update kernel may call on raw positions, if any
-    outputs: Floats = np.empty((0, 0))  # a program's values for the constraints, from the last call
+
+    def __init__(
+        self, settings: Settings, space: Space, constraints: Constraints, rank: int
+    ) -> None:
+        self._space, self._constraints, self._rank = space, constraints, rank
+        self.gives_details = bool(settings.db)
+        self._typical_seconds = 0.0
 
     @abstractmethod
-    def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
-        """Fill `fitness` for these positions, which belong to the particles from `first` on."""
+    def __call__(self, results: Results, slot: int, report: Report) -> Results:
+        """Fill in the results, in place, and return the rows that are done.
+
+        Those are the first few, if one was slow: it must be stored before the next begins.
+        Threads that call at the same time each have a slot of their own.
+        """
+
+    def is_slow(self, seconds: float) -> bool:
+        """Whether to store a call that took this long. A slow objective's quick calls count too."""
+        self._typical_seconds += (seconds - self._typical_seconds) / 16
+        return seconds >= SLOW_SECONDS or self._typical_seconds >= SLOW_SECONDS
 
     def explain(self, position: Floats) -> Exception:
         """The exception that the code at `address` raised at this position."""
         raise NotImplementedError
 
+    def warm_up(self, slot: int) -> None:  # noqa: B027
+        """Start the processes that this slot needs."""
+
     def close(self) -> None:  # noqa: B027
         """End any processes that this evaluator started."""
+
+
+class Bulk(Evaluator):
+    """Evaluates many points in one call. Any failure ends the run."""
+
+    @abstractmethod
+    def fill(self, results: Results) -> None:
+        """Set the fitness, and any outputs."""
+
+    def _pace(self, results: Results, seconds: float) -> int:
+        if not self.is_slow(seconds):
+            return QUICK
+        readable = results.outputs or seconds >= SLOW_SECONDS * len(results)
+        return SLOW if readable else SLOW_TOGETHER
+
+    def __call__(self, results: Results, slot: int, report: Report) -> Results:
+        count, began = len(results.ids), time.time()
+        self.fill(results)
+        measured = self._constraints.judge(results) if self._constraints else None
+        seconds = time.time() - began
+        results.pace = self._pace(results, seconds)
+        if self.gives_details:
+            results.details = details = np.empty((count, CONSTRAINTS))
+            details[:] = seconds / count, began, self._rank
+            if measured is not None:
+                results.details = np.hstack([details, measured])
+        return results

@@ -12,9 +12,12 @@ from raypso.errors import InputError, ObjectiveError, RunError
 from raypso.kernels import functions, update
 from raypso.kernels.native import OBJECTIVE
 from raypso.kernels.team import Team
-from raypso.objectives.base import Evaluator
+from raypso.objectives.base import Bulk
+from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective
+from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.space import Space
+from raypso.trials import QUICK, SLOW, Results
 
 _POINT = numba.types.float64[::1]
 
@@ -62,9 +65,27 @@ def _check_signature(function: Any, args: tuple[Any, ...]) -> None:
         raise InputError(f"function: returns {signature.return_type}; it must return one number")
 
 
-class Compiled(Evaluator):
-    def __init__(self, objective: Objective, settings: Settings, space: Space, team: Team) -> None:
-        self._objective, self._space, self._team = objective, space, team
+class BuiltIn(PointFunction):
+    def __init__(self, name: str) -> None:
+        self._code, self._fitness = functions.compiled(name), np.empty(1)
+
+    def __call__(self, values: Floats, slot: int, evaluation: int) -> float:
+        update.evaluate(self._code.address, values[None], self._fitness, 0, 1)
+        return self._fitness.item()
+
+
+class Compiled(Bulk):
+    def __init__(
+        self,
+        objective: Objective,
+        settings: Settings,
+        space: Space,
+        constraints: Constraints,
+        team: Team,
+        rank: int = 0,
+    ) -> None:
+        super().__init__(settings, space, constraints, rank)
+        self._objective, self._team = objective, team
         function: Any = objective.function
         if function is not None:
             _check_signature(function, objective.args)
@@ -83,7 +104,8 @@ class Compiled(Evaluator):
                 self.address = self._code.address
         self._rows(np.empty((0, settings.dimensions)), np.empty(0), 0, 0)
 
-    def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
+    def fill(self, results: Results) -> None:
+        positions, fitness = results.positions, results.fitness
         points = positions if self._space.is_plain else self._space.decode(positions)
 
         def evaluate(_: int, start: int, stop: int) -> None:
@@ -92,6 +114,10 @@ class Compiled(Evaluator):
 
         self._team.run("evaluate", evaluate, len(points))
 
+    def _pace(self, results: Results, seconds: float) -> int:
+        each = seconds * min(len(results.ids), self._team.threads) / len(results.ids)
+        return SLOW if self.is_slow(each) else QUICK
+
     def explain(self, position: Floats) -> Exception:
         # Compiled code keeps no traceback, so the point is tried again in the interpreter.
         function: Any = self._objective.function
@@ -99,5 +125,7 @@ class Compiled(Evaluator):
             try:
                 attempt(self._space.decode(position), *self._objective.args)
             except Exception as error:
-                return ObjectiveError.from_exception(error)
-        return RunError(f"the objective raised once, but not again, at {position.tolist()}")
+                return ObjectiveError.from_exception(error).at(self._space.describe(position))
+        return RunError(
+            f"the objective raised once, but not again, at {self._space.describe(position)}"
+        )

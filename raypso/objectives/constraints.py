@@ -1,6 +1,7 @@
 """Measure how far points break the constraints."""
 
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,12 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.config.constraints import limits
 from raypso.config.settings import Settings
-from raypso.errors import InputError
+from raypso.errors import InputError, ObjectiveError
 from raypso.objectives.loading import Limited, Objective
-from raypso.objectives.python import as_fitness
+from raypso.objectives.returned import valid_numbers
 from raypso.objectives.sandbox import call
 from raypso.objectives.space import Space
-
-_PROJECTIONS = 20
+from raypso.trials import Results
 
 
 def from_scipy(constraints: Any) -> tuple[list[Any], tuple[Limited, ...]]:
@@ -27,15 +27,18 @@ def from_scipy(constraints: Any) -> tuple[list[Any], tuple[Limited, ...]]:
             if item.get("type") not in ("eq", "ineq"):
                 raise InputError("constraints: a dict's type must be 'eq' or 'ineq'")
             high = 0.0 if item["type"] == "eq" else np.inf
-            callables.append(Limited(item["fun"], tuple(item.get("args", ())), 0.0, high))
+            args, keep = tuple(item.get("args", ())), item.get("keep_feasible", False)
+            callables.append(Limited(item["fun"], args, 0.0, high, keep))
         elif hasattr(item, "fun"):
-            callables.append(Limited(item.fun, (), item.lb, item.ub))
+            keep = getattr(item, "keep_feasible", False)
+            callables.append(Limited(item.fun, (), item.lb, item.ub, keep))
         elif hasattr(item, "lb"):
             matrix = getattr(item, "A", np.eye(len(item.lb)))
             matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+            keeps = np.broadcast_to(getattr(item, "keep_feasible", False), len(matrix))
             tables += [
-                {"coefficients": row, "low": low, "high": high}
-                for row, low, high in zip(matrix, item.lb, item.ub, strict=True)
+                {"coefficients": row, "low": low, "high": high, "keep_feasible": keep}
+                for row, low, high, keep in zip(matrix, item.lb, item.ub, keeps, strict=True)
                 if low > -np.inf or high < np.inf
             ]
         else:
@@ -43,91 +46,133 @@ def from_scipy(constraints: Any) -> tuple[list[Any], tuple[Limited, ...]]:
     return tables, tuple(callables)
 
 
-class _Source(NamedTuple):
-    read: Callable[[Floats, Floats], Floats]  # (values, a program's extra outputs) -> columns
-    low: Any
-    high: Any
+class _Sides(NamedTuple):
+    """The finite limits on the values: first the lower ones, negated, and then the upper."""
+
+    chosen: Any  # among both sides of every value
+    limits: Floats
+    slack: Floats  # what the tolerance of an equality has added to each
 
 
 class Constraints:
-    def __init__(self, objective: Objective, settings: Settings, space: Space) -> None:
-        self._space, self._settings = space, settings
-        self._sources = [self._callable(limited) for limited in objective.constraints]
-        patterns = 0
-        planes = []
-        for entry in settings.constraints:
-            low, high = limits(entry)
-            if "coefficients" in entry:
-                row = np.array(entry["coefficients"])
-                self._sources.append(_Source(_linear(row), low, high))
-                planes += [(row, low)] if low == high and row.any() else []
-            elif "pattern" in entry:
-                self._sources.append(_Source(_output(patterns), low, high))
-                patterns += 1
-        self._planes = planes if space.is_plain else []
-        self._inverse = np.linalg.pinv([row for row, _ in planes]).T if planes else None
-        lows, highs = (
-            np.hstack([[], *(getattr(s, end) for s in self._sources)]) for end in ("low", "high")
-        )
-        if not (lows <= highs).all():
-            raise InputError("constraints: a lower limit is above its upper limit")
-        slack = settings.constraint_tolerance * (lows == highs)
-        self._limits = np.concatenate([slack - lows, highs + slack])
-        self._binding = np.isfinite(self._limits)
-        self.count = int(self._binding.sum())
+    """Their values are those of the functions, and then those of the settings' other entries.
 
-    def _callable(self, limited: Limited) -> _Source:
-        def at(point: Floats) -> Any:
-            argument = self._space.by_name(point) if self._settings.parameters else point.copy()
-            return call(Objective(limited.function, limited.args), argument, "a constraint")
+    With `only_kept`, just the constraints that have `keep_feasible`. False if there are none.
+    """
 
-        # One call says how many values it gives.
-        size = np.size(at(self._space.decode(self._space.start_ranges[:2].mean(axis=0))))
+    def __init__(
+        self, objective: Objective, settings: Settings, space: Space, only_kept: bool = False
+    ) -> None:
+        self._space, self._settings, self._only_kept = space, settings, only_kept
+        self._functions = [
+            limited
+            for limited in objective.constraints
+            if np.any(limited.keep_feasible) or not only_kept
+        ]
+        self._entries = [
+            entry
+            for entry in settings.constraints
+            if "function" not in entry and ("keep_feasible" in entry or not only_kept)
+        ]
+        for limited in self._functions:
+            try:
+                in_order = np.less_equal(limited.low, limited.high).all()
+            except (TypeError, ValueError):
+                raise InputError("constraints: the lower and upper limits do not match") from None
+            if not in_order:
+                raise InputError("constraints: a lower limit is above its upper limit")
+        # A function's size is learnt from its first answer: a call just to ask might fail.
+        self._sizes: list[int | None] = [None] * len(self._functions)
+        self.sides: _Sides | None = None
+        self._one_call = threading.Lock()  # the user's code need not be thread-safe
 
-        def read(values: Floats, _: Floats) -> Floats:
-            rows = [as_fitness(at(point), size, "constraints: returned") for point in values]
-            return np.reshape(rows, (len(values), size))
+    def __bool__(self) -> bool:
+        return bool(self._functions or self._entries)
 
+    def call_functions(self, values: Floats) -> list[Floats]:
+        """What each function gives at one decoded point. Raises ObjectiveError if one fails."""
+        answers = []
+        with self._one_call:
+            for n, limited in enumerate(self._functions):
+                point = self._space.by_name(values) if self._settings.parameters else values.copy()
+                returned = call(Objective(limited.function, limited.args), point, "a constraint")
+                answer = valid_numbers(returned, self._sizes[n], "constraints: returned")
+                answers.append(answer.copy())  # it may be a buffer that the next call fills
+                self._sizes[n] = len(answer)
+        return answers
+
+    def judge(
+        self,
+        results: Results,
+        called: Sequence[list[Floats] | None] | None = None,
+        printed: Mapping[int, Sequence[float]] = {},
+    ) -> Floats:
+        """Set the results' excess and violation, and return the constraints' values.
+
+        `called` has the functions' answers for each row, None where they failed. Without it they
+        are called here. `printed` has what a program gave, for the rows where it did.
+        """
+        values = self._space.decode(results.positions)
+        if called is None:
+            called = list(map(self._call_or_name, values, results.positions))
+        measured = self.measure(values, called, printed)
+        results.excess = self.excess(measured)
+        results.violation[:] = violation_of(results.excess) if self.sides else np.nan
+        return measured
+
+    def _call_or_name(self, values: Floats, position: Floats) -> list[Floats]:
         try:
-            return _Source(
-                read, *(np.broadcast_to(end, size) for end in (limited.low, limited.high))
-            )
-        except ValueError:
-            raise InputError(f"constraints: {size} values do not match their limits") from None
+            return self.call_functions(values)
+        except ObjectiveError as error:
+            raise error.at(self._space.describe(position)) from None
 
-    def excess(self, positions: Floats, outputs: Floats) -> Floats:
+    def measure(
+        self,
+        values: Floats,
+        called: Sequence[list[Floats] | None],
+        printed: Mapping[int, Sequence[float]] = {},
+    ) -> Floats:
+        """A row of values for each point. It has no columns while some function's size is open."""
+        if None in self._sizes:
+            return np.empty((len(values), 0))
+        width = sum(size or 0 for size in self._sizes)
+        measured = np.full((len(values), width + len(self._entries)), np.nan)
+        for row, answers in zip(measured, called, strict=True) if width else ():
+            if answers:
+                np.concatenate(answers, out=row[:width])
+        patterns = []
+        for column, entry in enumerate(self._entries, width):
+            if "pattern" in entry:
+                patterns.append(column)
+            else:  # BLAS would round differently for different numbers of rows
+                measured[:, column] = (values * entry["coefficients"]).sum(axis=1)
+        for i, numbers in printed.items() if patterns else ():
+            measured[i, patterns] = numbers
+        self.sides = self.sides or self._find_sides()
+        return measured
+
+    def excess(self, measured: Floats) -> Floats:
         """A column for each side of each constraint, above 0 where it is broken."""
-        return self.of_values(self._space.decode(positions), outputs)
+        if not self.sides or not measured.shape[1]:
+            return measured
+        return np.hstack([-measured, measured])[:, self.sides.chosen] - self.sides.limits
 
-    def of_values(self, values: Floats, outputs: Floats) -> Floats:
-        if not self.count:
-            return values[:, :0]
-        measured = np.hstack(
-            [source.read(values, outputs) for source in self._sources], dtype=float
-        )
-        return np.hstack([-measured, measured])[:, self._binding] - self._limits[self._binding]
-
-    def project(self, positions: Floats) -> None:
-        """Move points onto the linear equalities, which a swarm would not hit by chance."""
-        for _ in range(_PROJECTIONS if self._planes else 0):
-            gaps = np.array([(positions * row).sum(axis=1) - level for row, level in self._planes])
-            off = np.abs(gaps).max(axis=0) > self._settings.constraint_tolerance
-            if not off.any() or self._inverse is None:
-                return
-            for gap, direction in zip(gaps, self._inverse, strict=True):
-                positions -= (off * gap)[:, None] * direction
-            positions.clip(self._space.low, self._space.high, out=positions)
+    def _find_sides(self) -> _Sides:
+        columns: list[Any] = []
+        for limited, size in zip(self._functions, self._sizes, strict=True):
+            try:
+                about = limited.low, limited.high, limited.keep_feasible
+                columns.append([np.broadcast_to(item, size or 0) for item in about])
+            except ValueError:
+                raise InputError(f"constraints: {size} values do not match their limits") from None
+        columns += [[[end] for end in (*limits(entry), True)] for entry in self._entries]
+        lows, highs, kept = np.hstack(columns, dtype=float)
+        slack = self._settings.constraint_tolerance * (lows == highs)
+        ends = np.concatenate([slack - lows, highs + slack])
+        chosen = np.isfinite(ends) & np.tile((kept > 0) | (not self._only_kept), 2)
+        return _Sides(chosen, ends[chosen], np.tile(slack, 2)[chosen])
 
 
 def violation_of(excess: Floats) -> Floats:
     """Column by column, so that the sum's order is the same for any number of rows."""
     return sum(excess.clip(0).T, np.zeros(len(excess)))
-
-
-def _linear(row: Floats) -> Callable[[Floats, Floats], Floats]:
-    # BLAS would round differently for different numbers of rows.
-    return lambda values, _: (values * row).sum(axis=1, keepdims=True)
-
-
-def _output(index: int) -> Callable[[Floats, Floats], Floats]:
-    return lambda _, outputs: outputs[:, index : index + 1]

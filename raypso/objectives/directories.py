@@ -30,11 +30,13 @@ class Directories:
 
     def __init__(self, settings: Settings) -> None:
         self._root, self._sign = Path(str(settings.workdir)), settings.sign
+        self._particles = settings.particles
         self._best: Path | None = None
         self._best_standing: tuple[float, ...] = (math.inf,)
         self._lock = threading.Lock()
 
-    def fresh(self, iteration: int, particle: int) -> Path:
+    def fresh(self, evaluation: int) -> Path:
+        iteration, particle = divmod(evaluation, self._particles)
         self._root.mkdir(parents=True, exist_ok=True)
         return Path(tempfile.mkdtemp(prefix=f"running-{iteration}-{particle}-", dir=self._root))
 

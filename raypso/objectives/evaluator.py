@@ -1,62 +1,75 @@
 """The choice of how to call an objective."""
 
 import contextlib
+from typing import Literal
 
-import numba.extending
 import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import ObjectiveError
-from raypso.events import Link
 from raypso.kernels.team import Team
 from raypso.objectives.base import Evaluator
-from raypso.objectives.compiled import Compiled
 from raypso.objectives.constraints import Constraints
-from raypso.objectives.journal import Journal
 from raypso.objectives.loading import Objective, resolve
-from raypso.objectives.pointwise import Pointwise
+from raypso.objectives.pointwise import PointFunction, Pointwise
 from raypso.objectives.python import PythonFunction, Vectorized
+from raypso.objectives.returned import Answer
 from raypso.objectives.space import Space
 
+Calling = Literal["program", "compiled", "vectorized", "pointwise"]
 
-def make_evaluator(
-    objective: Objective,
-    settings: Settings,
-    space: Space,
-    constraints: Constraints,
-    team: Team,
-    link: Link,
-    journal: Journal,
-) -> Evaluator:
+
+def calling(objective: Objective, settings: Settings) -> Calling:
+    if settings.command:
+        return "program"
+    if objective.function is None:  # a built-in cannot fail, but a constraint can
+        return "pointwise" if settings.guarded and objective.constraints else "compiled"
+    if settings.guarded:
+        return "pointwise"
+    if settings.vectorized:
+        return "vectorized"
+    return "compiled" if objective.is_jitted else "pointwise"
+
+
+def make_evaluator(objective: Objective, settings: Settings, team: Team, rank: int) -> Evaluator:
+    """A program gets a slot for each of the team's threads."""
+    space, kind = Space(settings), calling(objective, settings)
+    constraints = Constraints(objective, settings, space)
+    if kind == "vectorized":
+        return Vectorized(objective, settings, space, constraints, rank)
+    if kind == "compiled":
+        from raypso.objectives.compiled import Compiled
+
+        return Compiled(objective, settings, space, constraints, team, rank)
+    function = _point_function(objective, settings, space, team.threads)
+    return Pointwise(function, settings, space, constraints, rank)
+
+
+def _point_function(
+    objective: Objective, settings: Settings, space: Space, slots: int = 1
+) -> PointFunction:
     if settings.command:
         from raypso.objectives.program import Program
 
-        return Pointwise(
-            Program(settings, space, team.threads, constraints), settings, team, link, journal
-        )
+        return Program(settings, space, slots)
     if objective.function is None:
-        return Compiled(objective, settings, space, team)
-    guarded = settings.timeout or settings.retries or settings.on_failure != "abort"
-    if not guarded and settings.vectorized:
-        return Vectorized(objective, settings, space, journal)
-    if not guarded and numba.extending.is_jitted(objective.function):
-        return Compiled(objective, settings, space, team)
-    return Pointwise(PythonFunction(objective, settings, space), settings, team, link, journal)
+        from raypso.objectives.compiled import BuiltIn
+
+        return BuiltIn(str(settings.function))
+    return PythonFunction(objective, settings, space)
 
 
 def evaluate_aside(settings: Settings, positions: Floats) -> Floats:
     """The fitness of a built-in or Python function outside any run. A point that raises is NaN."""
     objective, space = resolve(Objective(), settings), Space(settings)
     fitness = np.full(len(positions), np.nan)
-    if objective.function is None:
-        Compiled(objective, settings, space, Team(1))(positions, fitness, 0, 0)
-        return fitness
-    function, errors = PythonFunction(objective, settings, space), 0
+    function, errors = _point_function(objective, settings, space), 0
     with contextlib.closing(function):
         for i, values in enumerate(space.decode(positions)):
             try:
-                fitness[i] = function(values, 0, 0, i)
+                answer = function(values, 0, i)
+                fitness[i] = answer.fitness if isinstance(answer, Answer) else answer
             except ObjectiveError:
                 if (errors := errors + 1) == len(positions):
                     raise

@@ -31,7 +31,8 @@ def describe(objective: Objective, settings: Settings) -> str:
 
 def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
     """Digests of as many aspects as can be seen from here."""
-    digests = {"constraints": _digest(_parts(objective.constraints, set(), mutable=True))}
+    limits = tuple((c.function, c.args, c.low, c.high) for c in objective.constraints)
+    digests = {"constraints": _digest(_parts(limits, set(), mutable=True))}
     if settings.command:
         return digests | {"program": _digest(_program_parts(settings))}
     if objective.function is None:

@@ -29,6 +29,7 @@ class Limited(NamedTuple):
     args: tuple[Any, ...]
     low: Any
     high: Any
+    keep_feasible: Any = False  # for all of its values, or for each
 
 
 class Objective(NamedTuple):
@@ -37,6 +38,11 @@ class Objective(NamedTuple):
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
     constraints: tuple[Limited, ...] = ()
+
+    @property
+    def is_jitted(self) -> bool:
+        """Told without numba, which a worker that runs plain Python need not import."""
+        return hasattr(type(self.function), "nopython_signatures")
 
 
 def resolve(objective: Objective, settings: Settings) -> Objective:
@@ -55,7 +61,10 @@ def resolve(objective: Objective, settings: Settings) -> Objective:
 
 def with_constraints(objective: Objective, settings: Settings) -> Objective:
     named = [entry for entry in settings.constraints if "function" in entry]
-    loaded = (Limited(_load(entry["function"]), (), *limits(entry)) for entry in named)
+    loaded = (
+        Limited(_load(entry["function"]), (), *limits(entry), "keep_feasible" in entry)
+        for entry in named
+    )
     return objective._replace(constraints=(*objective.constraints, *loaded))
 
 

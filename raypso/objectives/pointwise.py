@@ -1,110 +1,168 @@
-"""Evaluate point by point, with the journal, retries and the policy for failures."""
+"""Evaluate point by point, with retries and the policy for failures."""
 
 import math
-import reprlib
 import time
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any
 
 import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import Interrupted, ObjectiveError
-from raypso.events import Evaluated, Failure, Link
-from raypso.kernels.team import Team
-from raypso.objectives.base import Evaluator
-from raypso.objectives.journal import Journal
+from raypso.events import Failure
+from raypso.objectives.base import Evaluator, Report
+from raypso.objectives.constraints import Constraints
+from raypso.objectives.returned import Answer
 from raypso.objectives.sandbox import KilledError
 from raypso.objectives.space import Space
+from raypso.trials import CONSTRAINTS, QUICK, SECONDS, SLOW, STARTED, WORKER, Results
 
 # A scheduler signals every process of a job, and the simulator may hear it before the driver.
 _SIGNAL_SKEW_SECONDS = 1.0
 
 
-class PointFunction(Protocol):
-    space: Space
-    concurrent: bool
-    always_slow: bool
-    extra_outputs: int
+class PointFunction:
+    always_slow = False
 
-    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> Any:
-        """The fitness, or a list of it and the extra outputs.
+    def __call__(self, values: Floats, slot: int, evaluation: int) -> float | Answer:
+        """Raises ObjectiveError if the evaluation fails."""
+        raise NotImplementedError
 
-        Raises ObjectiveError if the evaluation fails.
-        """
+    def keep_failed(self, slot: int) -> str | None:
+        """This slot's last evaluation has failed. Returns the directory of its files, if any."""
+        return None
 
-    def failed_in(self, thread: int) -> str | None:
-        """The directory kept from this thread's last failure."""
+    def conclude(self, slot: int, fitness: float, violation: float) -> None:
+        """This slot's last evaluation has this outcome."""
+
+    def warm_up(self, slot: int) -> None: ...
 
     def close(self) -> None: ...
 
 
 class Pointwise(Evaluator):
     def __init__(
-        self, function: PointFunction, settings: Settings, team: Team, link: Link, journal: Journal
+        self,
+        function: PointFunction,
+        settings: Settings,
+        space: Space,
+        constraints: Constraints,
+        rank: int,
     ) -> None:
-        self._function, self._settings, self._team = function, settings, team
-        self._link, self._journal = link, journal
+        super().__init__(settings, space, constraints, rank)
+        self._function, self._settings = function, settings
         self._closed = False
 
-    def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
-        function, journal, clock = self._function, self._journal, time.perf_counter
-        values = function.space.decode(positions)
-        table = np.empty((len(positions), 1 + function.extra_outputs))
-        results = table if function.extra_outputs else table[:, 0]
-
-        def evaluate(thread: int, start: int, stop: int) -> None:
-            for i in range(start, stop):
-                if journal.earlier:
-                    known = journal.recall(iteration, first + i, positions[i])
-                    if known is not None:
-                        table[i] = known.fitness, *known.outputs
-                        continue
-                began = clock()
-                try:
-                    results[i] = function(values[i], thread, iteration, first + i)
-                except ObjectiveError as error:
-                    results[i] = self._retry(error, positions[i], thread, iteration, first + i)
-                if journal.wants(clock() - began) or function.always_slow:
-                    value, *outputs = table[i].tolist()
-                    point = iteration, first + i, positions[i].copy()
-                    journal.keep([Evaluated(*point, value, tuple(outputs))])
-
-        if function.concurrent:
-            self._team.run_singly(evaluate, len(values), on_error=self.close)
-        else:
-            evaluate(0, 0, len(values))
-        fitness[:], self.outputs = table[:, 0], table[:, 1:]
-
-    def _retry(
-        self, error: ObjectiveError, position: Floats, thread: int, iteration: int, particle: int
-    ) -> Any:
-        space, attempts = self._function.space, self._settings.retries + 1
-        go_on = self._settings.on_failure == "worst"
-        for attempt in range(1, attempts + 1):
-            if isinstance(error, KilledError) and not self._closed:
-                time.sleep(_SIGNAL_SKEW_SECONDS)
-            # Not the point's fault, so it must not be remembered as a failure.
-            if self._closed or self._link.stop_requested():
-                raise Interrupted
-            directory, last = self._function.failed_in(thread), attempt == attempts
-            self._link.send(
-                Failure(
-                    iteration, particle, attempt, position.copy(),
-                    error.reason, error.detail, directory, last and go_on,
+    def __call__(self, results: Results, slot: int, report: Report) -> Results:
+        function, fitness, clock = self._function, results.fitness, time.time
+        constrained, always_slow = bool(self._constraints), function.always_slow
+        answers: dict[int, Answer] = {}
+        called: list[list[Floats] | None] = []
+        times, slow = [clock()], False
+        rows = zip(count(), self._space.decode(results.positions), results.ids.tolist())
+        for i, values, evaluation in rows:
+            attempts = None
+            try:
+                answer: Any = function(values, slot, evaluation)
+            except ObjectiveError as error:
+                attempts = _Attempts(self, results.positions[i], evaluation, slot, report)
+                answer = attempts.mend_objective(error)
+            if type(answer) is Answer:
+                answers[i], answer = answer, answer.fitness
+            fitness[i] = answer
+            if constrained:
+                attempts = attempts or _Attempts(
+                    self, results.positions[i], evaluation, slot, report
                 )
-            )  # fmt: skip
-            if not last:
-                try:
-                    return self._function(space.decode(position), thread, iteration, particle)
-                except ObjectiveError as again:
-                    error = again
-        if go_on:
-            return math.nan
-        point = reprlib.repr(space.by_name(space.decode(position)))
-        kept = f"; its files are in {directory}" if directory else ""
-        raise ObjectiveError(f"{error.reason} at {point}{kept}", error.detail, error.original)
+                called.append(attempts.call_constraints())
+                fitness[i] = math.nan if attempts.gave_up else answer
+            times.append(clock())
+            if slow := self.is_slow(times[-1] - times[-2]) or always_slow:
+                break
+        done = results if len(times) > len(fitness) else results.rows(slice(len(times) - 1))
+        done.pace, done.outputs = SLOW if slow else QUICK, None
+        if any(answer.outputs for answer in answers.values()):
+            done.outputs = [answers[i].outputs if i in answers else {} for i in range(len(done))]
+        measured = None
+        if constrained:
+            printed = {i: answer.printed for i, answer in answers.items()}
+            measured = self._constraints.judge(done, called, printed)
+        if self.gives_details:
+            self._add_details(done, np.array(times), measured)
+        if always_slow:
+            function.conclude(slot, done.fitness.item(), done.violation.item())
+        return done
+
+    def _add_details(self, done: Results, times: Floats, measured: Floats | None) -> None:
+        details = np.empty((len(done), CONSTRAINTS))
+        details[:, STARTED], details[:, WORKER] = times[:-1], self._rank
+        np.subtract(times[1:], times[:-1], out=details[:, SECONDS])
+        done.details = details if measured is None else np.hstack([details, measured])
+
+    def warm_up(self, slot: int) -> None:
+        self._function.warm_up(slot)
 
     def close(self) -> None:
         self._closed = True
         self._function.close()
+
+
+class _Attempts:
+    """The tries at one point, which its objective and its constraints share."""
+
+    def __init__(
+        self, evaluator: Pointwise, position: Floats, evaluation: int, slot: int, report: Report
+    ) -> None:
+        self._evaluator, self._position, self._evaluation = evaluator, position, evaluation
+        self._slot, self._report = slot, report
+        self._numbers: Iterator[int] = count(1)
+        self.gave_up = False
+
+    def _values(self) -> Floats:
+        return self._evaluator._space.decode(self._position)
+
+    def mend_objective(self, error: ObjectiveError) -> Any:
+        function = self._evaluator._function
+        answer = self._retry(error, lambda: function(self._values(), self._slot, self._evaluation))
+        return math.nan if self.gave_up else answer
+
+    def call_constraints(self) -> list[Floats] | None:
+        """Also where the objective failed, since a violation still says which way to go."""
+
+        def attempt() -> list[Floats]:
+            return self._evaluator._constraints.call_functions(self._values())
+
+        try:
+            return attempt()
+        except ObjectiveError as error:
+            return None if self.gave_up else self._retry(error, attempt, keeps_files=False)
+
+    def _retry(
+        self, error: ObjectiveError, attempt: Callable[[], Any], keeps_files: bool = True
+    ) -> Any:
+        evaluator, settings = self._evaluator, self._evaluator._settings
+        while True:
+            if isinstance(error, KilledError) and not evaluator._closed:
+                time.sleep(_SIGNAL_SKEW_SECONDS)
+            if evaluator._closed:  # not the point's fault, so it must not be remembered
+                raise Interrupted
+            number = next(self._numbers)
+            last = number > settings.retries
+            directory = evaluator._function.keep_failed(self._slot) if keeps_files or last else None
+            self.gave_up = last and settings.on_failure == "worst"
+            self._report(
+                Failure(
+                    self._evaluation, number, self._position.copy(),
+                    error.reason, error.detail, directory, self.gave_up,
+                )
+            )  # fmt: skip
+            if self.gave_up:
+                return None
+            if last:
+                raise error.at(evaluator._space.describe(self._position), directory)
+            try:
+                return attempt()
+            except ObjectiveError as again:
+                error = again

@@ -1,41 +1,30 @@
 """An external program as the objective: a fresh directory, filled templates, a parsed number."""
 
+import contextlib
 import os
 import re
 import shutil
-import subprocess
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config import values as parsers
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError, RunError
-from raypso.objectives.constraints import Constraints, violation_of
 from raypso.objectives.directories import Directories
 from raypso.objectives.loading import Objective
-from raypso.objectives.sandbox import Sandbox, ended_by
+from raypso.objectives.pointwise import PointFunction
+from raypso.objectives.returned import Answer
+from raypso.objectives.sandbox import STDERR, STDOUT, Sandbox, ended_by, execute
 from raypso.objectives.space import Space
 
-_STDOUT, _STDERR = "stdout.txt", "stderr.txt"
 _PLACEHOLDER = re.compile(r"\{\{\s*([^\s{}:]+)\s*(?::([^{}]*?))?\s*\}\}")
 # Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])([dDqQ]|(?=[-+]\d{3}$))")
 _SCRIPTS = (".py", ".sh", ".R", ".jl", ".m", ".pl")
 _ERROR_BYTES = 2000
 _OUTPUT_BYTES = 16_000_000
-
-
-def _execute(request: tuple[list[str], str]) -> int | str:
-    """Runs in the sandbox. Returns the exit status, or why the program could not start."""
-    command, directory = request
-    with open(f"{directory}/{_STDOUT}", "wb") as out, open(f"{directory}/{_STDERR}", "wb") as err:
-        try:
-            return subprocess.run(command, cwd=directory, stdout=out, stderr=err).returncode
-        except (OSError, ValueError) as error:
-            return str(error)
 
 
 def fill(template: str, named: dict[str, Any]) -> str:
@@ -118,38 +107,48 @@ def check_program(settings: Settings, space: Space) -> list[str]:
     ]
 
 
-class Program:
-    concurrent = True
+class Program(PointFunction):
     always_slow = True
 
-    def __init__(
-        self, settings: Settings, space: Space, threads: int, constraints: Constraints
-    ) -> None:
-        self.space, self._settings = space, settings
+    def __init__(self, settings: Settings, space: Space, slots: int) -> None:
+        self._space, self._settings = space, settings
         self._templates = {
             target: _read_template(source) for target, source in (settings.templates or {}).items()
         }
         self._patterns = [entry["pattern"] for entry in settings.constraints if "pattern" in entry]
-        self.extra_outputs = len(self._patterns)
-        self._directories, self._constraints = Directories(settings), constraints
-        self._sandboxes = [Sandbox(Objective(_execute), settings.timeout) for _ in range(threads)]
-        self._failed: dict[int, Path] = {}
+        self._directories = Directories(settings)
+        self._sandboxes = [Sandbox(Objective(execute), settings.timeout) for _ in range(slots)]
+        self._latest: dict[int, Path] = {}
 
-    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> Any:
-        named = self.space.by_name(values)
-        try:
-            directory = self._directories.fresh(iteration, particle)
+    def warm_up(self, slot: int) -> None:
+        self._sandboxes[slot].warm_up()
+
+    def __call__(self, values: Floats, slot: int, evaluation: int) -> Answer:
+        named = self._space.by_name(values)
+        with self._in_workdir():
+            self._latest[slot] = directory = self._directories.fresh(evaluation)
             self._lay_out(directory, named)
             try:
-                fitness, *outputs = self._run(directory, named, self._sandboxes[thread])
+                return self._run(directory, named, self._sandboxes[slot])
             except ObjectiveError as error:
-                self._failed[thread] = self._directories.keep_failed(directory)
-                raise type(error)(error.reason, self._last_words(self._failed[thread])) from None
-            violation = violation_of(self._constraints.of_values(values[None], np.array([outputs])))
-            self._directories.keep_if_best(directory, fitness, violation.item())
+                raise type(error)(error.reason, self._last_words(directory)) from None
+
+    def keep_failed(self, slot: int) -> str | None:
+        with self._in_workdir():
+            directory = self._latest.pop(slot, None)
+            return str(self._directories.keep_failed(directory)) if directory else None
+
+    def conclude(self, slot: int, fitness: float, violation: float) -> None:
+        with self._in_workdir():
+            if directory := self._latest.pop(slot, None):
+                self._directories.keep_if_best(directory, fitness, violation)
+
+    @contextlib.contextmanager
+    def _in_workdir(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise RunError(f"cannot work in {self._settings.workdir}: {error}") from None
-        return [fitness, *outputs] if outputs else fitness
 
     def _lay_out(self, directory: Path, named: dict[str, Any]) -> None:
         for source in map(Path, self._settings.files):
@@ -159,29 +158,32 @@ class Program:
             (directory / target).parent.mkdir(parents=True, exist_ok=True)
             (directory / target).write_bytes(fill(template, named).encode(errors="surrogateescape"))
 
-    def _run(self, directory: Path, named: dict[str, Any], sandbox: Sandbox) -> list[float]:
+    def _run(self, directory: Path, named: dict[str, Any], sandbox: Sandbox) -> Answer:
         command = [fill(word, named) for word in self._settings.command or ()]
         status = sandbox((command, str(directory)))
         if isinstance(status, str):
             raise ObjectiveError(f"the program could not start: {status}")
         if status:
             raise ended_by(status, "the program")
-        output = self._settings.output or _STDOUT
+        output = self._settings.output or STDOUT
         if not (directory / output).is_file():
             raise ObjectiveError(f"the program wrote no {output}")
         try:
             text = _tail(directory / output, _OUTPUT_BYTES)
-            return [parse_fitness(text, p) for p in (self._settings.pattern, *self._patterns)]
+            fitness = parse_fitness(text, self._settings.pattern)
+            printed = [parse_fitness(text, pattern) for pattern in self._patterns]
         except ValueError as error:
             raise ObjectiveError(f"a number is missing from {output}: {error}") from None
+        outputs: dict[str, float | None] = dict.fromkeys(self._settings.extra_outputs or ())
+        for name, pattern in (self._settings.extra_outputs or {}).items():
+            with contextlib.suppress(ValueError):  # only for the record, so no reason to fail
+                outputs[name] = parse_fitness(text, pattern)
+        return Answer(fitness, outputs, printed)
 
     @staticmethod
     def _last_words(directory: Path) -> str:
-        files = [directory / name for name in (_STDERR, _STDOUT) if (directory / name).exists()]
+        files = [directory / name for name in (STDERR, STDOUT) if (directory / name).exists()]
         return next((text for file in files if (text := _tail(file, _ERROR_BYTES).strip())), "")
-
-    def failed_in(self, thread: int) -> str | None:
-        return str(self._failed[thread])
 
     def close(self) -> None:
         for sandbox in self._sandboxes:

@@ -1,102 +1,97 @@
 """Python functions: on one point, or vectorised on many."""
 
 import functools
-import reprlib
-import time
 from typing import Any
 
 import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
-from raypso.errors import InputError
-from raypso.events import Evaluated
-from raypso.objectives.base import Evaluator
-from raypso.objectives.journal import Journal
+from raypso.errors import InvalidValueError
+from raypso.objectives.base import Bulk
+from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective
+from raypso.objectives.pointwise import PointFunction
+from raypso.objectives.returned import Answer, as_numbers, plain, split_outputs, valid_numbers
 from raypso.objectives.sandbox import Sandbox, call
 from raypso.objectives.space import Space
+from raypso.trials import Outputs, Results
+
+_SOURCE = "function: returned"
 
 
-def as_fitness(returned: Any, count: int, source: str = "function: returned") -> Floats:
-    """Check that this is `count` real numbers."""
-    try:
-        numbers = np.asarray(returned)
-        if numbers.dtype.kind == "O":
-            numbers = np.array([float(item) for item in numbers.flat]).reshape(numbers.shape)
-    except (TypeError, ValueError):
-        numbers = None
-    if numbers is None or numbers.dtype.kind not in "fiub":
-        raise InputError(f"{source} {reprlib.repr(returned)}, which is not a real number")
-    if numbers.shape == (count,):
-        return numbers
-    if numbers.shape != (count, 1) and not numbers.size == count == 1:
-        wanted = "one number" if count == 1 else f"shape ({count},), a number for each row"
-        raise InputError(f"{source} shape {numbers.shape}; expected {wanted}")
-    return numbers.reshape(count)
-
-
-class PythonFunction:
+class PythonFunction(PointFunction):
     """One point at a time; in a process of its own if it may have to be killed."""
 
-    concurrent = False  # the user's code need not be thread-safe
-    always_slow = False
-    extra_outputs = 0
-
     def __init__(self, objective: Objective, settings: Settings, space: Space) -> None:
-        self.space, self._named = space, bool(settings.parameters)
-        self._vectorized = settings.vectorized
+        self._space, self._vectorized = space, settings.vectorized
+        self._named = bool(settings.parameters)
         self._sandbox = Sandbox(objective, settings.timeout) if settings.timeout else None
         self._call = self._sandbox or functools.partial(call, objective)
 
-    def __call__(self, values: Floats, thread: int, iteration: int, particle: int) -> float:
+    def __call__(self, values: Floats, slot: int, evaluation: int) -> float | Answer:
         argument: Any = values
         if self._vectorized:
-            argument = self.space.columns_by_name(values[None]) if self._named else values[None]
+            argument = self._space.columns_by_name(values[None]) if self._named else values[None]
         elif self._named:
-            argument = self.space.by_name(values)
+            argument = self._space.by_name(values)
         returned = self._call(argument)
-        return returned if isinstance(returned, float) else float(as_fitness(returned, 1)[0])
+        if isinstance(returned, float):
+            return returned
+        returned, outputs = split_outputs(returned, _SOURCE)
+        fitness = valid_numbers(returned, 1, _SOURCE).item()
+        return Answer(fitness, _by_row(outputs, 1)[0] if self._vectorized else plain(outputs))
 
-    def failed_in(self, thread: int) -> str | None:
-        return None
+    def warm_up(self, slot: int) -> None:
+        if self._sandbox:
+            self._sandbox.warm_up()
 
     def close(self) -> None:
         if self._sandbox:
             self._sandbox.close()
 
 
-class Vectorized(Evaluator):
+def _by_row(outputs: dict[str, Any], count: int) -> list[Outputs]:
+    """An output without a value for each row belongs to them all."""
+    columns = {
+        name: column if isinstance(column, list) and len(column) == count else [column] * count
+        for name, column in plain(outputs).items()
+    }
+    return [{name: column[i] for name, column in columns.items()} for i in range(count)]
+
+
+class Vectorized(Bulk):
     def __init__(
-        self, objective: Objective, settings: Settings, space: Space, journal: Journal
+        self,
+        objective: Objective,
+        settings: Settings,
+        space: Space,
+        constraints: Constraints,
+        rank: int,
     ) -> None:
-        self._objective, self._space, self._journal = objective, space, journal
+        super().__init__(settings, space, constraints, rank)
+        self._objective = objective
         self._named, self._has_answered = bool(settings.parameters), False
 
-    def _of(self, values: Floats) -> Floats:
+    def _of(self, positions: Floats, fitness: Floats) -> list[Outputs] | None:
+        values = self._space.decode(positions)
         argument = self._space.columns_by_name(values) if self._named else values
-        return as_fitness(call(self._objective, argument), len(values))
+        returned, outputs = call(self._objective, argument), None
+        if type(returned) is not np.ndarray:
+            returned, outputs = split_outputs(returned, _SOURCE)
+        fitness[:], invalid = as_numbers(returned, len(values), _SOURCE)
+        for row, what in invalid.items():
+            error = InvalidValueError(f"{_SOURCE} {what}")
+            raise error.at(self._space.describe(positions[row]))
+        return _by_row(outputs, len(values)) if outputs else None
 
-    def __call__(self, positions: Floats, fitness: Floats, iteration: int, first: int) -> None:
-        rows: Any = slice(None)
-        if self._journal.earlier:
-            known = [self._journal.recall(iteration, first + i, x) for i, x in enumerate(positions)]
-            fitness[:] = [entry.fitness if entry else np.nan for entry in known]
-            rows = [i for i, value in enumerate(known) if value is None]
-        values = self._space.decode(positions[rows])
-        if not len(values):
-            return
-        began = time.perf_counter()
+    def fill(self, results: Results) -> None:
+        positions, fitness = results.positions, results.fitness
         # On a square array, a function that takes a column per point would pass unnoticed.
-        square = not self._has_answered and not self._named and len(values) == values.shape[1] > 1
-        fitness[rows] = (
-            np.concatenate([self._of(values[:-1]), self._of(values[-1:])])
-            if square
-            else self._of(values)
-        )
+        if self._has_answered or self._named or not len(positions) == positions.shape[1] > 1:
+            results.outputs = self._of(positions, fitness)
+        else:
+            most = self._of(positions[:-1], fitness[:-1]) or [{}] * (len(positions) - 1)
+            outputs = most + (self._of(positions[-1:], fitness[-1:]) or [{}])
+            results.outputs = outputs if any(outputs) else None
         self._has_answered = True
-        if self._journal.wants(time.perf_counter() - began):
-            fresh = np.arange(len(positions))[rows].tolist()
-            self._journal.keep(
-                [Evaluated(iteration, first + i, positions[i].copy(), fitness[i]) for i in fresh]
-            )

@@ -22,6 +22,8 @@ from raypso.errors import InputError, ObjectiveError
 from raypso.objectives.loading import Objective, pack, unpack
 from raypso.processes import adopt_orphans, kill_descendants, reap
 
+STDOUT, STDERR = "stdout.txt", "stderr.txt"
+
 # What a launcher tells its ranks. A simulator that saw these would try to join raypso's own job.
 _LAUNCHER_VARIABLE = re.compile(
     r"OMPI_(?!ALLOW_RUN_AS_ROOT|MCA_(btl|pml|mtl|osc|coll))|PMI_|PMIX_(?!INSTALL_PREFIX)|PRTE_(?!PREFIX)"
@@ -51,6 +53,19 @@ def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
     return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})", detail)
 
 
+def execute(request: tuple[list[str], str]) -> int | str:
+    """Run a program in a directory. Returns its exit status, or why it could not start.
+
+    It stands here, away from NumPy, because hundreds of sandboxes may each import it.
+    """
+    command, directory = request
+    with open(f"{directory}/{STDOUT}", "wb") as out, open(f"{directory}/{STDERR}", "wb") as err:
+        try:
+            return subprocess.run(command, cwd=directory, stdout=out, stderr=err).returncode
+        except (OSError, ValueError) as error:
+            return str(error)
+
+
 class Sandbox:
     """A callable on one argument. Its processes start on first use, and again after a failure."""
 
@@ -61,8 +76,7 @@ class Sandbox:
 
     def __call__(self, argument: Any) -> Any:
         try:
-            if not self._guardian or self._guardian.returncode is not None:
-                self._start()
+            self._start()
             self._connection.send(argument)
             if not self._connection.poll(self._timeout):
                 self._end()
@@ -71,6 +85,13 @@ class Sandbox:
         except (EOFError, OSError):
             status = self._end()
             raise ended_by(128 - status if status > 128 else status, "the evaluation") from None
+
+    def warm_up(self) -> None:
+        """Start the processes now. If that fails, the first call tries again and says why."""
+        try:
+            self._start()
+        except (EOFError, OSError, ObjectiveError):
+            self._end()
 
     def _receive(self) -> Any:
         failed, value = self._connection.recv()
@@ -81,6 +102,8 @@ class Sandbox:
     def _start(self) -> None:
         if self._closed:
             raise EOFError
+        if self._guardian and self._guardian.returncode is None:
+            return
         self._connection, theirs = Pipe()
         package_root = str(Path(__file__).parents[2])
         program = f"import sys; sys.path.append({package_root!r}); import {__name__} as s; s.main()"

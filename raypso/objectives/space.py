@@ -11,6 +11,7 @@ from raypso.errors import InputError
 
 # Where there are no bounds, a particle that gets this far has diverged. Cubes still fit float64.
 DIVERGED_AT = 1e100
+_MOST_DESCRIBED = 12
 
 
 class Space:
@@ -59,13 +60,15 @@ class Space:
         for row, point in zip(points, self._x0, strict=True):
             if len(point) != len(row):
                 raise InputError(f"x0: has {len(point)} values for {len(row)} dimensions")
-            row[:] = (
-                [self._number(point, n) for n in self.names] if isinstance(point, dict) else point
-            )
+            row[:] = self.from_names(point) if isinstance(point, dict) else point
             for c in np.flatnonzero(~((self._lowest <= row) & (row <= self._highest))):
                 raise InputError(f"x0: {self.names[c]} = {row[c]:g} lies outside the bounds")
             row[self._logarithmic] = [math.log(value) for value in row[self._logarithmic]]
         return points
+
+    def from_names(self, named: dict[str, Any]) -> list[float]:
+        """Undoes `by_name`."""
+        return [self._number(named, name) for name in self.names]
 
     def _number(self, point: dict[str, Any], name: str) -> float:
         choices = (self._parameters or {}).get(name, {}).get("choices")
@@ -73,6 +76,17 @@ class Space:
             return choices.index(point[name]) if choices else float(point[name])
         except (KeyError, ValueError, TypeError):
             raise InputError(f"x0: has no valid value for {name}") from None
+
+    @property
+    def counts(self) -> list[int] | None:
+        """How many values each coordinate can take, or None if any is a real range."""
+        if (self.free & ~self._integer).any():
+            return None
+        return [int(steps) + 1 for steps in self._highest - self._lowest]
+
+    def at_steps(self, steps: Any) -> Floats:
+        """The positions that lie so many integer steps above the lowest values."""
+        return self.encode(self._lowest + steps)
 
     @property
     def names(self) -> list[str]:
@@ -109,10 +123,24 @@ class Space:
                 named[name] = parameter["choices"][named[name]]
         return named
 
+    def describe(self, position: Floats) -> str:
+        """A point for a message, with every digit."""
+        named = [
+            f"{name} = {value!r}" for name, value in self.by_name(self.decode(position)).items()
+        ]
+        more = len(named) - _MOST_DESCRIBED
+        return ", ".join(named[:_MOST_DESCRIBED]) + f" and {more} more" * (more > 0)
+
     def columns_by_name(self, values: Floats) -> dict[str, Any]:
         """Many decoded points as an array per name."""
-        points = [self.by_name(point) for point in values]
-        return {name: np.array([point[name] for point in points]) for name in self.names}
+        columns = {
+            name: column.astype(np.int64 if integer else np.float64)
+            for name, column, integer in zip(self.names, values.T, self._integer, strict=True)
+        }
+        for name, parameter in (self._parameters or {}).items():
+            if "choices" in parameter:
+                columns[name] = np.array([parameter["choices"][n] for n in columns[name].tolist()])
+        return columns
 
 
 def _columns(pairs: Any, width: int) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from raypso.arrays import Floats, Integers
 from raypso.config.build import Given, parse
+from raypso.report.evaluations import EvaluationTable
 from raypso.store.database import Database
 from raypso.store.record import Record, read_records
 from raypso.store.series import HISTORY, Snapshots
@@ -71,6 +72,7 @@ class RecordedRun:
 
     def __init__(self, record: Record) -> None:
         self._record, snapshots = record, record.snapshots
+        _ = record.evaluations  # fixes which of them belong to this moment
         self.id: int = record.id
         """The run's number in its file."""
         self.status: str = record.status
@@ -102,6 +104,15 @@ class RecordedRun:
         """For each column of the `iterations` table, an array over all iterations."""
         rows = np.concatenate([np.empty(0, HISTORY), *self._record.history()])
         return {name: rows[name].copy() for name in HISTORY.names or ()}
+
+    @functools.cached_property
+    def evaluations(self) -> dict[str, Any]:
+        """For each column, an array over the evaluations that were kept, in the order of their ids.
+
+        The columns are id, fitness, status, seconds, worker, each parameter, each extra output and
+        started; and with constraints, violation and constraint_1, constraint_2 and so on.
+        """
+        return EvaluationTable(self._record).whole()
 
     @functools.cached_property
     def failures(self) -> list[dict[str, Any]]:

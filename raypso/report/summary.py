@@ -4,7 +4,8 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from raypso.config.settings import FIELDS, FLYING
+from raypso.config.remarks import ignored_settings
+from raypso.config.settings import FIELDS
 from raypso.report.text import Section, cell_text, shortened
 from raypso.store.record import Record
 
@@ -105,8 +106,7 @@ def _best_point(record: Record) -> Section | None:
 def chosen_settings(record: Record) -> dict[str, Any]:
     """Those that had a part in the run and are not at their defaults."""
     settings = record.settings
-    unused: tuple[str, ...] = FLYING if settings.method == "auto" else ()
-    unused += () if settings.topology == "nearest" else ("neighbors",)
+    unused = ignored_settings(settings)
     return {
         key: value
         for key, value in asdict(settings).items()

@@ -1,4 +1,4 @@
-"""Checkpoints and the journal as plain numbers: nothing in a database is ever unpickled."""
+"""Checkpoints as plain numbers: nothing in a database is ever unpickled."""
 
 import itertools
 import json
@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from raypso.errors import InputError
-from raypso.events import Evaluated, State
+from raypso.events import State
 from raypso.store.database import Database
 
 PIECE_BYTES = 32 << 20  # SQLite holds at most 1 GB in a row, and copies each row in memory
@@ -39,31 +39,3 @@ def read_checkpoint(database: Database, run_id: int) -> State | None:
         arrays = state.rows if first["per_particle"] else state.shared
         arrays[name] = np.frombuffer(data, first["dtype"]).reshape(shape)
     return state
-
-
-def write_journal(database: Database, run_id: int, entries: list[Evaluated]) -> None:
-    rows = (
-        (
-            run_id,
-            e.iteration,
-            e.particle,
-            e.fitness,
-            e.position.tobytes(),
-            np.array(e.outputs).tobytes(),
-        )
-        for e in entries
-    )
-    database.insert("journal", rows, replace=True)
-
-
-def read_journal(database: Database, run_id: int) -> list[Evaluated]:
-    return [
-        Evaluated(
-            row["iteration"],
-            row["particle"],
-            np.frombuffer(row["position"]),
-            math.nan if row["fitness"] is None else row["fitness"],  # SQLite stores NaN as NULL
-            tuple(np.frombuffer(row["outputs"]).tolist()),
-        )
-        for row in database.query("SELECT * FROM journal WHERE run_id = ? ORDER BY rowid", run_id)
-    ]

@@ -81,7 +81,10 @@ class Database:
                 # SQLite itself notices only whole missing pages, and reads the rest as zeros.
                 if os.path.getsize(path) % self.execute("PRAGMA page_size").fetchone()[0]:
                     raise InputError(f"db: {path} is truncated; it was left as it is")
-                if missing := TABLES.keys() - set(self.tables.table_names()):
+                needed = {
+                    name for name, table in TABLES.items() if table.since <= max(1, self.version)
+                }
+                if missing := needed - set(self.tables.table_names()):
                     raise InputError(f"db: {path} holds no raypso run (no table {min(missing)})")
         except BaseException:
             self.close()
@@ -95,8 +98,20 @@ class Database:
                 return
             self.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             self.execute(f"PRAGMA user_version = {VERSION}")
-            for name, table in TABLES.items():
-                self.execute(self.tables.create_table_sql(name, table.columns, pk=table.key))
+            self.create_tables(TABLES)
+
+    def create_tables(self, names: Iterable[str]) -> None:
+        for name in names:
+            table = TABLES[name]
+            self.execute(self.tables.create_table_sql(name, table.columns, pk=table.key))
+
+    @property
+    def version(self) -> int:
+        return self.execute("PRAGMA user_version").fetchone()[0]
+
+    def has(self, table: str) -> bool:
+        """A file of an earlier format lacks the later tables, and may have others."""
+        return bool(self.execute("SELECT 1 FROM sqlite_master WHERE name = ?", table).fetchall())
 
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
         return self.tables.execute(sql, parameters)

@@ -10,6 +10,7 @@ from raypso.objectives.space import Space
 from raypso.store import runs
 from raypso.store.claim import is_claimed
 from raypso.store.database import Database
+from raypso.store.evaluations import Evaluations
 from raypso.store.series import Snapshots, history_blocks
 
 
@@ -49,6 +50,14 @@ class Record:
         size = self.settings.particles, self.settings.dimensions
         with self.database.reading():
             return Snapshots(self.database, self.id, *size)
+
+    @functools.cached_property
+    def evaluations(self) -> Evaluations:
+        about = self.id, self.settings, self.snapshots
+        with self.database.reading():
+            # A snapshot can reach the disk before the summary that counts it.
+            counted = self.result["nfev"] if self.row["ended"] else self.settings.max_evals
+            return Evaluations(self.database, *about, counted or 2**63 - 1)
 
     @property
     def why_no_swarm(self) -> str:

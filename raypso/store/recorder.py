@@ -14,12 +14,15 @@ import raypso
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
-from raypso.events import Evaluated, Failure, State
+from raypso.events import Details, Failure, State
 from raypso.objectives.space import Space
-from raypso.store import checkpoints
+from raypso.store import checkpoints, evaluations
 from raypso.store.claim import Claim
 from raypso.store.database import Database
+from raypso.store.journal import clear_journal, write_journal
+from raypso.store.migrations import migrate
 from raypso.store.writer import Writer
+from raypso.trials import SLOW, Results
 
 _ERROR_CHARACTERS = 4000
 _ROW_BYTES = 256  # a guess at what a waiting change costs beyond its arrays
@@ -51,6 +54,7 @@ class Recorder:
             )
             stack.callback(database.close)
             with database.writing():
+                migrate(database)
                 if run_id is None:
                     started = database.execute("INSERT INTO runs (started) VALUES (?)", now())
                     run_id = started.lastrowid or 0
@@ -59,7 +63,7 @@ class Recorder:
                 self._update(
                     status="running", ended=None, success=None, message=None,
                     objective=objective, label=settings.label, seed=settings.seed,
-                    host=socket.gethostname(),
+                    method=settings.method, host=socket.gethostname(),
                     backend=settings.backend, workers=settings.workers, threads=settings.threads,
                     settings=json.dumps(dataclasses.asdict(settings)),
                     versions=json.dumps(_versions()), fingerprint=json.dumps(fingerprint),
@@ -82,7 +86,8 @@ class Recorder:
         """Forget what came after a checkpoint, since it will come again."""
 
         def change() -> None:
-            self._delete("iterations", "iteration > ?", iteration)
+            for table in "iterations", "swarm_details":
+                self._delete(table, "iteration > ?", iteration)
             # A snapshot off the grid was taken only because the run ended there.
             every = self._settings.record_every
             self._delete("swarms", "iteration > ? OR iteration % ? != 0", iteration, every)
@@ -115,26 +120,35 @@ class Recorder:
 
         self._writer.submit(change, state.nbytes + _ROW_BYTES)
 
-    def checkpoint(self, state: State, journal: list[Evaluated]) -> None:
+    def details(self, details: Details) -> None:
+        change = functools.partial(evaluations.write_details, self._database, self.run_id, details)
+        size = details.details.nbytes + _ROW_BYTES * (1 + len(details.outputs or ()))
+        self._writer.submit(change, size)
+
+    def checkpoint(self, state: State, journal: list[Results]) -> None:
         """`journal` holds the evaluations that are ahead of this checkpoint."""
 
         def change() -> None:
             checkpoints.write_checkpoint(self._database, self.run_id, state)
-            self._delete("journal")
-            checkpoints.write_journal(self._database, self.run_id, journal)
+            clear_journal(self._database, self.run_id)
+            write_journal(self._database, self.run_id, journal)
 
         self._writer.submit(change, state.nbytes, urgent=True)
 
-    def journal(self, entries: list[Evaluated]) -> None:
-        change = functools.partial(checkpoints.write_journal, self._database, self.run_id, entries)
+    def evaluated(self, results: Results) -> None:
+        def change() -> None:
+            write_journal(self._database, self.run_id, [results])
+            if results.pace == SLOW:
+                evaluations.write_rows(self._database, self.run_id, self._space, results)
+
         self._writer.submit(change, urgent=True)
 
     def forget_journal(self) -> None:
-        self._writer.submit(lambda: self._delete("journal"))
+        self._writer.submit(lambda: clear_journal(self._database, self.run_id))
 
     def failure(self, failure: Failure) -> None:
         row = (
-            self.run_id, failure.iteration, failure.particle, failure.attempt, now(),
+            self.run_id, *divmod(failure.id, self._settings.particles), failure.attempt, now(),
             json.dumps(self._space.by_name(self._space.decode(failure.position))),
             failure.reason, failure.detail[-_ERROR_CHARACTERS:], failure.directory,
         )  # fmt: skip

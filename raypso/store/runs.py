@@ -59,6 +59,7 @@ def result_of(row: Row, settings: Settings) -> dict[str, Any]:
         "x": np.array(point or [math.nan] * settings.dimensions),
         "nit": row["iterations"] or 0,
         "nfev": row["evaluations"] or 0,
+        "method": settings.method,
         "seed": row["seed"],
         "success": bool(row["success"]),
         "message": row["message"],

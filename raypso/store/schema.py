@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 APPLICATION_ID = int.from_bytes(b"RPSO")
-VERSION = 1
+VERSION = 2
 
 
 class Table(NamedTuple):
     key: str | tuple[str, ...]
     columns: dict[str, Any]
+    since: int = 1  # the format that brought it
 
 
 TABLES = {
@@ -38,6 +39,7 @@ TABLES = {
             "settings": str,
             "versions": str,
             "fingerprint": str,
+            "method": str,
         },
     ),
     "iterations": Table(
@@ -78,16 +80,39 @@ TABLES = {
             "data": bytes,
         },
     ),
-    "journal": Table(
-        ("run_id", "iteration", "particle"),
+    "swarm_details": Table(
+        ("run_id", "iteration", "first_particle"),
         {
             "run_id": int,
             "iteration": int,
-            "particle": int,
-            "fitness": float,
-            "position": bytes,
-            "outputs": bytes,
+            "first_particle": int,
+            "particles": int,
+            "data": bytes,
+            "outputs": str,
         },
+        since=2,
+    ),
+    "evaluations": Table(
+        ("run_id", "id"),
+        {
+            "run_id": int,
+            "id": int,
+            "status": str,
+            "fitness": float,
+            "violation": float,
+            "seconds": float,
+            "started": float,
+            "worker": int,
+            "parameters": str,
+            "constraints": str,
+            "outputs": str,
+        },
+        since=2,
+    ),
+    "journal_blocks": Table(
+        ("run_id", "first_id"),
+        {"run_id": int, "first_id": int, "count": int, "data": bytes},
+        since=2,
     ),
     "failures": Table(
         ("run_id", "iteration", "particle", "attempt"),

@@ -1,1 +1,1 @@
-"""One worker's share of the swarm, and the iteration loop that every backend runs."""
+"""The named swarms and their topologies, as one worker's share of the particles."""

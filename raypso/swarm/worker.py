@@ -1,4 +1,4 @@
-"""What a method or topology may use of the worker that it runs in."""
+"""What a method, topology or strategy may use of the process that it runs in."""
 
 import time
 from typing import Any
@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.events import PHASES
 from raypso.kernels.team import Team
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective
+from raypso.objectives.repair import Repair
 from raypso.objectives.space import Space
 from raypso.swarm.group import Group
 
@@ -20,7 +22,14 @@ class Worker:
         self.settings, self.group, self.team = settings, group, team
         self.space = Space(settings)
         self.constraints = Constraints(objective, settings, self.space)
+        self.repair = Repair(objective, settings, self.space)
         self.restart_clock()
+
+    def confine(self, positions: Floats, mirror: bool = False) -> None:
+        """Bring a named method's particles to where the constraints let them be evaluated."""
+        if self.constraints:
+            self.repair.project(positions)
+            self.repair.make_feasible(positions, mirror)
 
     def restart_clock(self) -> None:
         self.timings = dict.fromkeys((*PHASES, "bytes_received"), 0.0)

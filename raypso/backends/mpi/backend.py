@@ -10,14 +10,12 @@ from raypso.backends.base import Backend, Driver, T
 from raypso.backends.machine import allowed_cores, usable_cores
 from raypso.backends.mpi.group import MpiGroup, PeerFailed
 from raypso.backends.mpi.link import Listener, RemoteLink
-from raypso.backends.mpi.world import load_mpi, wait_for
+from raypso.backends.mpi.queue import Leader, serve
+from raypso.backends.mpi.world import PATIENCE_SECONDS, load_mpi, wait_for
 from raypso.config.settings import Settings
+from raypso.engines.job import Job
 from raypso.errors import InputError, Interrupted, exit_status, portable
 from raypso.objectives.loading import Objective
-from raypso.swarm.loop import work
-
-# How long a failed rank waits for the others to finish their evaluations before it aborts the job.
-_PATIENCE_SECONDS = 3.0
 
 
 class MpiBackend(Backend):
@@ -49,6 +47,9 @@ class MpiBackend(Backend):
         if first := error or next(filter(None, errors), None):
             raise first
 
+    def workers_asked_for(self, settings: Settings) -> int:
+        return self._comm.size
+
     def size(self, settings: Settings) -> tuple[int, int, int]:
         ranks = self._comm.size
         if settings.workers not in (None, ranks):
@@ -56,7 +57,7 @@ class MpiBackend(Backend):
                 f"workers: is {settings.workers}, but MPI has {ranks} ranks; "
                 f"start with mpiexec -n {settings.workers}"
             )
-        if ranks > settings.particles:
+        if ranks > settings.particles and settings.method != "auto":
             raise InputError(
                 f"workers: {ranks} MPI ranks is more than the {settings.particles} particles"
             )
@@ -76,6 +77,28 @@ class MpiBackend(Backend):
         size = self._comm.size
         jobs = [driver.job.for_rank(rank, size) for rank in range(size)] if driver else None
         job = self._events.scatter(jobs)
+        if not job.queued:
+            return self._run_lockstep(job, objective, driver, stop_requested)
+        error = None
+        try:
+            if driver:
+                leader = Leader(self._events, driver, lambda e: self._abort(e, driver))
+                leader.run(objective)
+            else:
+                serve(self._events, job, objective, stop_requested)
+        except BaseException as raised:
+            error = raised
+        self.raise_any(error)
+
+    def _run_lockstep(
+        self,
+        job: Job,
+        objective: Objective,
+        driver: Driver | None,
+        stop_requested: Callable[[], bool],
+    ) -> None:
+        from raypso.engines.lockstep.worker import work
+
         group = MpiGroup(self._comm, self._local_rank)
         link: Listener | RemoteLink = RemoteLink(self._events, stop_requested)
         if driver:
@@ -90,11 +113,11 @@ class MpiBackend(Backend):
             pass
         except BaseException as raised:
             error = raised
-            if not group.announce_failure(_PATIENCE_SECONDS):
+            if not group.announce_failure(PATIENCE_SECONDS):
                 with contextlib.suppress(BaseException):
                     if isinstance(link, RemoteLink):
-                        link.send_fatal(portable(error), _PATIENCE_SECONDS)
-                        time.sleep(_PATIENCE_SECONDS)  # rank 0 closes the record and aborts
+                        link.send_fatal(portable(error), PATIENCE_SECONDS)
+                        time.sleep(PATIENCE_SECONDS)  # rank 0 closes the record and aborts
                 self._abort(error, driver)
         if isinstance(link, Listener):
             link.close()

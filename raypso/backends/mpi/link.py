@@ -4,8 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from raypso.backends.base import Driver
-from raypso.backends.local import DirectLink
+from raypso.backends.base import DirectLink, Driver
 from raypso.backends.mpi.world import wait_for
 from raypso.events import Event
 

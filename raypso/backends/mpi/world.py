@@ -10,6 +10,8 @@ from typing import Any
 from raypso.backends.machine import launcher_rank, launcher_size
 from raypso.errors import InputError, RunError
 
+# How long a failed rank waits for the others to finish their evaluations before it aborts the job.
+PATIENCE_SECONDS = 3.0
 _SPIN_SECONDS = 300e-6
 _LONGEST_NAP = 2e-3
 

@@ -111,6 +111,8 @@ def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
     variables = quiet_environment(folder) | {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the only way to make Ray listen on loopback
         "RAY_AUTH_MODE": "token",
+        # With more workers than cores, Ray would start them a few at a time, and warn of each few.
+        "RAY_worker_maximum_startup_concurrency": str(cpus),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
     with contextlib.ExitStack() as stack:

@@ -10,7 +10,7 @@ from raypso.arrays import Floats, Integers
 from raypso.kernels.team import Team
 
 
-class Search(Protocol):
+class NeighbourSearch(Protocol):
     def __init__(self, count: int, width: int, k: int, metric: int, team: Team) -> None: ...
 
     def __call__(
@@ -19,7 +19,7 @@ class Search(Protocol):
         """For particle first + i: its fittest neighbour if that beats to_beat[i], else -1."""
 
 
-def choose_search(count: int, width: int, k: int) -> type[Search]:
+def choose_search(count: int, width: int, k: int) -> type[NeighbourSearch]:
     # A tree visits a number of points that grows with k and doubles with each dimension.
     if width < 20 and (k + 4) * 2**width * 12 < count:
         from raypso.kernels.neighbours.tree import TreeSearch

@@ -5,6 +5,7 @@ from pathlib import Path
 from raypso.config import choices
 from raypso.errors import InputError
 from raypso.extras import require_extra
+from raypso.report.exports.csv import write_evaluations
 from raypso.report.output import writing
 from raypso.store.record import Record
 
@@ -25,4 +26,15 @@ def export(record: Record, path: str | None, kind: str | None, replace: bool) ->
     path = path or f"{Path(record.database.path).stem}-{record.id}{suffix}"
     with writing(path, replace) as stream:
         choices.load(choices.EXPORTS, kind)(record, stream)
+    return path
+
+
+def export_evaluations(record: Record, path: str | None, kind: str | None, replace: bool) -> str:
+    if {kind, _SUFFIXES.get(Path(path or "").suffix.lower())} - {None, "csv"}:
+        raise InputError(
+            "--evaluations: is written as CSV; leave out --format, or name a .csv file"
+        )
+    path = path or f"{Path(record.database.path).stem}-{record.id}-evaluations.csv"
+    with writing(path, replace) as stream:
+        write_evaluations(record, stream)
     return path

@@ -1,10 +1,12 @@
-"""CSV: a row for each particle at each iteration that was kept."""
+"""CSV: a row for each particle at each iteration that was kept, or for each evaluation."""
 
 import csv
 import io
+import json
 from typing import Any, BinaryIO
 
 from raypso.errors import InputError
+from raypso.report.evaluations import EvaluationTable, distinct
 from raypso.store.record import Record
 from raypso.store.series import SWARM_ARRAYS
 
@@ -12,14 +14,13 @@ from raypso.store.series import SWARM_ARRAYS
 def write(record: Record, stream: BinaryIO) -> None:
     snapshots, space = record.snapshots, record.space
     if not len(snapshots.iterations):
-        raise InputError(f"{record.why_no_swarm}, so it has no rows; HDF5 and NPZ hold its history")
-    words = [*space.names, *(c for p in (record.settings.parameters or {}).values()
-                             for c in p.get("choices", ()))]  # fmt: skip
-    # Without the mark, Excel reads UTF-8 as a code page; with it, simple readers stumble.
-    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
-    text = io.TextIOWrapper(stream, encoding, "backslashreplace", newline="")
-    table = csv.writer(text)
-    table.writerow(_headings(space.names))
+        raise InputError(
+            f"{record.why_no_swarm}, so it has no rows; HDF5 and NPZ hold its history, and "
+            "--evaluations gives the slow evaluations"
+        )
+    velocities = (f"velocity_{name}" for name in space.names)
+    headings = distinct(["iteration", "particle", "fitness", *space.names, *velocities])
+    text, table = _started(record, stream, headings)
     for x, v, fitness in zip(*map(snapshots.blocks, SWARM_ARRAYS), strict=True):
         for n, iteration in enumerate(snapshots.iterations[x.place[0]].tolist()):
             for i, position in enumerate(x.values[n]):
@@ -31,13 +32,31 @@ def write(record: Record, stream: BinaryIO) -> None:
     text.detach()
 
 
-def _headings(names: list[str]) -> list[str]:
-    headings: dict[str, None] = {}
-    for name in "iteration", "particle", "fitness", *names, *(f"velocity_{n}" for n in names):
-        while name in headings:  # a parameter may be called fitness
-            name += "_"
-        headings[name] = None
-    return list(map(_as_text, headings))
+def write_evaluations(record: Record, stream: BinaryIO) -> None:
+    evaluations = EvaluationTable(record)
+    if not evaluations.count:
+        raise InputError(f"run {record.id} has kept no evaluations")
+    text, table = _started(record, stream, evaluations.names)
+    for columns in evaluations.blocks():
+        table.writerows(zip(*map(_cells, columns), strict=True))
+    text.detach()
+
+
+def _cells(column: Any) -> Any:
+    if isinstance(column, list):
+        return [json.dumps(v) if isinstance(v, list | dict) else _as_text(v) for v in column]
+    return column.tolist() if column.dtype.kind in "fi" else map(_as_text, column.tolist())
+
+
+def _started(record: Record, stream: BinaryIO, headings: list[str]) -> tuple[Any, Any]:
+    parameters = (record.settings.parameters or {}).values()
+    words = [*headings, *(choice for p in parameters for choice in p.get("choices", ()))]
+    # Without the mark, Excel reads UTF-8 as a code page; with it, simple readers stumble.
+    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+    text = io.TextIOWrapper(stream, encoding, "backslashreplace", newline="")
+    table = csv.writer(text)
+    table.writerow(map(_as_text, headings))
+    return text, table
 
 
 def _as_text(value: Any) -> Any:

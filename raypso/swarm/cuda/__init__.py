@@ -1,7 +1,5 @@
 """The `classic` method on a GPU. This module, unlike the others in here, needs no numba-cuda."""
 
-from numba.extending import is_jitted
-
 from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.extras import require_extra
@@ -11,7 +9,7 @@ from raypso.objectives.loading import Objective
 def check_objective(objective: Objective) -> None:
     if objective.constraints:
         raise InputError("constraints: cannot be used with the device cuda")
-    if objective.function is not None and not is_jitted(objective.function):
+    if objective.function is not None and not objective.is_jitted:
         raise InputError(
             "function: the device cuda runs built-ins and numba functions; add @numba.njit"
         )

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from raypso.arrays import Floats
 from raypso.events import State
 from raypso.swarm.group import split
 from raypso.swarm.worker import Worker
@@ -11,7 +10,7 @@ from raypso.swarm.worker import Worker
 SNAPSHOT = ("position", "velocity", "fitness")
 
 
-class Share(ABC):
+class Subswarm(ABC):
     """One worker's contiguous share of the particles."""
 
     def __init__(self, worker: Worker) -> None:
@@ -33,18 +32,3 @@ class Share(ABC):
     @abstractmethod
     def snapshot(self) -> dict[str, Any]:
         """A copy of each of the SNAPSHOT arrays."""
-
-
-class Method(Share):
-    swarm: Any  # has at least position, velocity, fitness, violation and merit: a row per particle
-
-    @abstractmethod
-    def propose(self, iteration: int, tally: Floats, best_position: Floats) -> int:
-        """Put this iteration's points in `swarm.position`. Returns the flags that this raises."""
-
-    @abstractmethod
-    def accept(self, iteration: int, excess: Floats) -> None:
-        """Fitness and violation are in place: work out the merits, and learn from them."""
-
-    def snapshot(self) -> dict[str, Any]:
-        return {name: getattr(self.swarm, name).copy() for name in SNAPSHOT}

@@ -3,10 +3,10 @@
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.swarm.methods.flying import Flying
+from raypso.swarm.methods.base import Method
 
 
-class BareBones(Flying):
+class BareBones(Method):
     def steer(self, iteration: int) -> Floats:
         y, z = self.swarm.personal, self.social
         return (y + z) / 2 + np.abs(y - z) * self.draws(iteration, 0, True) - self.swarm.position

@@ -8,28 +8,28 @@ from raypso.arrays import Floats
 from raypso.kernels import update
 from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
-from raypso.swarm.methods.flying import Flying
+from raypso.swarm.methods.base import Method
 
 
-class Classic(Flying):
+class Classic(Method):
     @property
     def is_plain(self) -> bool:
         """Whether the kernel alone does the whole move."""
         settings = self.worker.settings
         usual = settings.inertia == "constant" and settings.walls == "clamp"
-        return usual and not settings.velocity_limit and not self.worker.constraints.count
+        return usual and not settings.velocity_limit and not self.worker.constraints
 
     def compile_moves(self) -> None:
-        self._move = bind(update.move, (self.swarm, self.motion), 0, 0, 0)
+        self._move = bind(update.move, (self.swarm, self.dynamics), 0, 0, 0)
         if not self.is_plain:
             super().compile_moves()
 
     def compile_fused(self) -> None:
-        self._advance = bind(update.advance, (self.swarm, self.motion), 0, 0, 0, 0)
+        self._advance = bind(update.advance, (self.swarm, self.dynamics), 0, 0, 0, 0)
 
     def steer(self, iteration: int) -> Floats:
-        far = np.full_like(self.motion.low, np.inf)
-        unwalled = self.motion._replace(w=self.inertia(iteration), low=-far, high=far)
+        far = np.full_like(self.dynamics.low, np.inf)
+        unwalled = self.dynamics._replace(w=self.inertia(iteration), low=-far, high=far)
         trial = self.swarm._replace(position=self.swarm.position.copy())
         update.move(trial, unwalled, iteration, 0, self.count)
         return trial.velocity

@@ -6,13 +6,13 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.events import State
-from raypso.swarm.methods.flying import Flying
+from raypso.swarm.methods.base import Method
 from raypso.swarm.worker import Worker
 
 _REFRESHING_GAP = 7
 
 
-class Comprehensive(Flying):
+class Comprehensive(Method):
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
         self._own = np.arange(self.first, self.first + self.count)
@@ -32,7 +32,7 @@ class Comprehensive(Flying):
             self._exemplar[stale], self._idle[stale] = self._choose(iteration)[stale], 0
         x = self.swarm.position
         pull = self.draws(iteration, 0) * (np.take_along_axis(self._bests, self._exemplar, 0) - x)
-        return self.inertia(iteration) * self.swarm.velocity + self.motion.phi_1 * pull
+        return self.inertia(iteration) * self.swarm.velocity + self.dynamics.phi_1 * pull
 
     def _choose(self, iteration: int) -> Floats:
         """A coordinate that learns from others takes the fitter of two of them."""
@@ -45,9 +45,9 @@ class Comprehensive(Flying):
         learns[np.arange(self.count), chance.argmin(axis=1)] = True  # at least one does
         return np.where(learns, np.where(self._merits[b] < self._merits[a], b, a), own)
 
-    def accept(self, iteration: int, excess: Floats) -> None:
+    def accept(self, iteration: int) -> None:
         before = self.swarm.personal_merit.copy()
-        super().accept(iteration, excess)
+        super().accept(iteration)
         if iteration:
             self._idle = np.where(self.swarm.personal_merit < before, 0, self._idle + 1)
 

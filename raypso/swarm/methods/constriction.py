@@ -13,9 +13,9 @@ def constriction_factor(phi: float) -> float:
 class Constriction(Classic):
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
-        phi_1, phi_2 = self.motion.phi_1, self.motion.phi_2
+        phi_1, phi_2 = self.dynamics.phi_1, self.dynamics.phi_2
         chi = constriction_factor(phi_1 + phi_2)
-        self.motion = self.motion._replace(w=chi, phi_1=chi * phi_1, phi_2=chi * phi_2)
+        self.dynamics = self.dynamics._replace(w=chi, phi_1=chi * phi_1, phi_2=chi * phi_2)
 
     def inertia(self, iteration: int) -> float:
-        return self.motion.w
+        return self.dynamics.w

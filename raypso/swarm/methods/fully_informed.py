@@ -1,17 +1,17 @@
 """Mendes, Kennedy and Neves, 2004: every neighbour's personal best pulls, and not only the best."""
 
 from raypso.arrays import Floats
+from raypso.swarm.methods.base import Method
 from raypso.swarm.methods.constriction import constriction_factor
-from raypso.swarm.methods.flying import Flying
 
 
-class FullyInformed(Flying):
+class FullyInformed(Method):
     def inform(self, tally: Floats, best_position: Floats) -> None:
         self._bests, self._informants = self.topology.personal_bests()
         self.worker.lap("neighbours")
 
     def steer(self, iteration: int) -> Floats:
-        phi, x = self.motion.phi_1 + self.motion.phi_2, self.swarm.position
+        phi, x = self.dynamics.phi_1 + self.dynamics.phi_2, self.swarm.position
         pull = sum(
             self.draws(iteration, n) * (self._bests[informant] - x)
             for n, informant in enumerate(self._informants.T)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.swarm.methods.flying import Flying
+from raypso.swarm.methods.base import Method
 from raypso.swarm.worker import Worker
 
 
@@ -11,7 +11,7 @@ def _lengths(rows: Floats) -> Floats:
     return np.sqrt((rows * rows).sum(axis=1, keepdims=True))
 
 
-class Spso2011(Flying):
+class Spso2011(Method):
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
         if not worker.settings.init_velocity:
@@ -20,7 +20,7 @@ class Spso2011(Flying):
 
     def steer(self, iteration: int) -> Floats:
         x, y, z = self.swarm.position, self.swarm.personal, self.social
-        own, other = self.motion.phi_1 * (y - x), self.motion.phi_2 * (z - x)
+        own, other = self.dynamics.phi_1 * (y - x), self.dynamics.phi_2 * (z - x)
         leads = (y == z).all(axis=1, keepdims=True)
         to_centre = np.where(leads, own / 2, (own + other) / 3)
         direction = self.draws(iteration, 0, True)

@@ -1,0 +1,1 @@
+"""The Python interface. docs/settings.md lists every keyword."""

@@ -1,0 +1,36 @@
+"""From a caller's arguments to an objective and settings."""
+
+from collections.abc import Callable
+from typing import Any
+
+from raypso.backends.machine import launcher_rank
+from raypso.config.build import Given, build_settings
+from raypso.config.remarks import log_remarks
+from raypso.config.settings import Settings
+from raypso.errors import InputError
+from raypso.objectives.constraints import from_scipy
+from raypso.objectives.loading import Objective
+
+Function = str | Callable[..., Any] | None
+
+
+def settings_from(given: dict[str, Given], endless: bool = False) -> Settings:
+    settings = build_settings(given, endless)
+    if not launcher_rank():
+        log_remarks(given, settings)
+    return settings
+
+
+def objective_from(fun: Function, args: Any, given: dict[str, Given]) -> Objective:
+    args = args if isinstance(args, tuple) else (args,)
+    tables, constraints = from_scipy(given.pop("constraints", Given(None, "")).value)
+    if tables:
+        given["constraints"] = Given(tables, "constraints")
+    if isinstance(fun, str):
+        given["function"] = Given(fun, "fun")
+        return Objective(None, args, constraints)
+    if fun is not None and not callable(fun):
+        raise InputError(f"fun: must be a callable or a built-in's name, not {fun!r}")
+    for key in given.keys() & {"function", "command"} if fun is not None else ():
+        raise InputError(f"{key}: cannot be combined with fun; pass None for fun")
+    return Objective(fun, args, constraints)

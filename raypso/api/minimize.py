@@ -1,0 +1,116 @@
+"""`minimize` and `resume`."""
+
+import os
+import signal
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from raypso.api.arguments import Function, objective_from, settings_from
+from raypso.config.build import Given, from_keywords, parse
+from raypso.config.settings import FIELDS
+from raypso.driver.monitor import Callback
+from raypso.driver.outcome import Outcome
+from raypso.driver.run import run
+from raypso.errors import InputError, Interrupted, RunError, users_own_exceptions
+
+
+def minimize(
+    fun: Function,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    method: str | None = None,
+    topology: str | None = None,
+    particles: int | None = None,
+    neighbors: int | None = None,
+    iterations: int | None = None,
+    max_evals: int | None = None,
+    seed: int | None = None,
+    x0: Any = None,
+    maximize: bool = False,
+    vectorized: bool = False,
+    integrality: ArrayLike | None = None,
+    constraints: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    backend: str | None = None,
+    workers: int | None = None,
+    threads: int | None = None,
+    db: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> OptimizeResult:
+    """Find the minimum of `fun` within `bounds`, or its maximum with `maximize=True`.
+
+    `fun` is a built-in's name, a callable `fun(x, *args)` on one point, a numba function, or
+    with `vectorized=True` a callable on an array of shape (points, dimensions). `bounds` is a
+    (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. `constraints` are SciPy's
+    constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.
+    `fun` may return a dict of its `"fitness"` and extra outputs, which go to the record.
+
+    `callback` gets the result so far after each iteration, and stops the run by returning True
+    or raising StopIteration. Every other keyword is a setting, named as in TOML and on the
+    command line.
+
+    The result has `fun`, `x`, `nit`, `nfev`, `method`, `seed`, `success`, `message`, `run_id`
+    and `loop_seconds`. Bad settings raise InputError, and an exception in `fun` is raised as it is.
+    """
+    settings |= {key: value for key, value in locals().items() if key in FIELDS}
+    given = from_keywords(settings)
+    objective = objective_from(fun, args, given)
+    return _finish(lambda: run(settings_from(given), objective, _adapted(callback)))
+
+
+def resume(
+    db: str | os.PathLike[str],
+    fun: Function = None,
+    args: Any = (),
+    *,
+    run: int | None = None,
+    force: bool = False,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    **settings: Any,
+) -> OptimizeResult:
+    """Continue a recorded run, by default the latest, to the result of an unbroken one.
+
+    A database holds no code, so a run of a Python callable needs `fun`, `args` and any
+    `constraints` again. One that has changed is refused unless `force` is true. `settings` may
+    change the limits, such as the total of `iterations`, the handling of failures, and where the
+    run is placed.
+    """
+    from raypso.driver.resume import resume
+
+    changes = from_keywords(settings)
+    objective = objective_from(fun, args, changes)
+    changes.pop("constraints", None)  # the linear ones are in the record
+    path = parse("db", Given(db, "db"))
+    return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force))
+
+
+def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | None:
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise InputError(f"callback: must be callable, not {callback!r}")
+
+    def should_stop(result: dict[str, Any]) -> bool:
+        try:
+            return bool(callback(OptimizeResult(result)))
+        except StopIteration:
+            return True
+
+    return should_stop
+
+
+def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
+    """Give the caller their own exception, and pass on a signal now that the run is saved."""
+    try:
+        with users_own_exceptions():
+            outcome = action()
+    except Interrupted as interrupted:
+        signal.raise_signal(interrupted.number)
+        raise RunError(str(interrupted)) from None
+    if outcome.signal:
+        signal.raise_signal(outcome.signal)
+    return OptimizeResult(outcome.result)

@@ -1,0 +1,226 @@
+"""Ray actors as the queue engine's workers. One that is lost is replaced, and the rest go on."""
+
+import contextlib
+import itertools
+import os
+import pickle
+import secrets
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from typing import Any
+
+import ray
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from raypso.backends.ray.losses import LOSSES, explained
+from raypso.backends.ray.queue_actor import CallActor, SocketActor
+from raypso.backends.ray.resources import JOINING_SECONDS, PLACING_SECONDS, Bundle, in_words
+from raypso.backends.ray.sockets import Sockets, connect
+from raypso.engines.job import Job
+from raypso.engines.queue.messages import Joined, Lost, Message, Task
+from raypso.engines.queue.worker import slots_of
+from raypso.errors import RunError, WorkerLostError
+from raypso.logs import log
+
+_GLANCE_SECONDS = 0.05
+_CLOSING_SECONDS = 0.4
+
+
+class RayPool(ABC):
+    """No placement group holds the actors, so each starts wherever there is room for it."""
+
+    def __init__(self, job: Job, packed_objective: bytes, bundle: Bundle) -> None:
+        self._job, self._bundle = job.for_rank(0, 1), bundle
+        self._objective = ray.put(packed_objective)
+        self._actors: dict[int, Any] = {}
+        self._placed: set[int] = set()
+        self._joined: set[int] = set()
+        self._false_starts: Counter[int] = Counter()
+        self._calls: dict[Any, int] = {}  # that have not returned, with each one's worker
+        self._news_at, self._warned = time.monotonic(), False
+
+    def start(self) -> None:
+        for worker in range(self._job.settings.workers or 1):
+            self._start(worker)
+
+    @abstractmethod
+    def _start(self, worker: int) -> None: ...
+
+    @abstractmethod
+    def _wait(self, seconds: float) -> list[Message]: ...
+
+    @abstractmethod
+    def _dismiss(self) -> list[Any]:
+        """Ask the workers to end their programs. Returns the calls that end when they have."""
+
+    def _new_actor(self, kind: type, worker: int, **options: Any) -> Any:
+        resources = {"num_cpus": self._bundle["CPU"], "num_gpus": self._bundle.get("GPU")}
+        self._actors[worker] = ray.remote(**resources, **options)(kind).remote(os.getcwd())
+        return self._actors[worker]
+
+    @property
+    def starting(self) -> bool:
+        unplaced = len(self._placed) < len(self._actors)
+        patient = time.monotonic() < self._news_at + JOINING_SECONDS
+        return bool(self._placed - self._joined) or (unplaced and patient)
+
+    def receive(self, seconds: float) -> list[Message]:
+        try:
+            messages = self._wait(seconds)
+        except ray.exceptions.RayError as error:
+            raise explained(error) from None
+        for message in messages:
+            if isinstance(message, Joined):
+                self._joined.add(message.worker)
+                self._false_starts[message.worker], self._news_at = 0, time.monotonic()
+        if len(self._placed) < len(self._actors):
+            self._wait_for_room()
+        return messages
+
+    def _wait_for_room(self) -> None:
+        waited = time.monotonic() - self._news_at
+        wanted = f"{len(self._actors) - len(self._placed)} x {in_words(self._bundle)}"
+        if not self._placed and waited > PLACING_SECONDS:
+            raise RunError(f"the Ray cluster has no free room for {wanted}")
+        if not self._warned and waited > JOINING_SECONDS:
+            self._warned = True
+            meanwhile = f"; going on with {len(self._placed)} workers" * bool(self._placed)
+            log.warning("waiting for %s to be free in the Ray cluster%s", wanted, meanwhile)
+
+    def _place(self, worker: int) -> None:
+        self._placed.add(worker)
+        self._news_at = time.monotonic()
+
+    def _returned(self, seconds: float, messages: list[Message]) -> list[tuple[int, Any]]:
+        """The worker and value of each call that has returned. A loss is added to `messages`."""
+        ready, _ = ray.wait(list(self._calls), timeout=seconds) if self._calls else ([], [])
+        if ready and len(self._calls) > 1:
+            ready, _ = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)
+        values = []
+        losses: dict[int, RunError] = {}
+        for call in ready:
+            worker = self._calls.pop(call)
+            try:
+                values.append((worker, ray.get(call)))
+            except LOSSES as error:
+                if not isinstance(losses.setdefault(worker, explained(error)), WorkerLostError):
+                    raise losses[worker] from None
+        for worker, loss in losses.items():
+            messages.append(self._replace(worker, str(loss)))
+        return [(worker, value) for worker, value in values if worker not in losses]
+
+    def _replace(self, worker: int, cause: str) -> Lost:
+        self._false_starts[worker] += worker not in self._joined
+        if self._false_starts[worker] > self._job.settings.recoveries:
+            raise RunError(f"{cause}; worker {worker} could not be started")
+        self._calls = {call: w for call, w in self._calls.items() if w != worker}
+        self._placed.discard(worker)
+        self._joined.discard(worker)
+        self._news_at, self._warned = time.monotonic(), False
+        ray.kill(self._actors[worker])
+        self._start(worker)
+        return Lost(worker, cause)
+
+    def close(self) -> None:
+        with contextlib.suppress(ray.exceptions.RayError):
+            if ending := self._dismiss():
+                ray.wait(ending, num_returns=len(ending), timeout=_CLOSING_SECONDS)
+            for actor in self._actors.values():
+                ray.kill(actor)
+
+
+class SocketPool(RayPool):
+    """The driver connects to each actor, and its heartbeat notices one that is cut off or frozen."""
+
+    def start(self) -> None:
+        settings, self._secret = self._job.settings, secrets.token_hex(32)
+        self._sockets = Sockets(self._secret, settings.peer_timeout)
+        self._socket = self._sockets.client(zmq.ROUTER)
+        self._socket.hwm = 0
+        self._hang_ups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._poller = zmq.Poller()
+        for socket in self._socket, self._hang_ups:
+            self._poller.register(socket, zmq.POLLIN)
+        self._serials = itertools.count()
+        self._names: dict[int, bytes] = {}  # an actor's name is never used again
+        self._endpoints: dict[int, str] = {}
+        self._glance_at = 0.0
+        super().start()
+
+    def _start(self, worker: int) -> None:
+        if endpoint := self._endpoints.pop(worker, None):
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(endpoint)
+        self._names[worker] = name = f"{worker} {next(self._serials)}".encode()
+        here, timeout = ray.get_runtime_context().get_node_id(), self._job.settings.peer_timeout
+        actor = self._new_actor(SocketActor, worker)
+        self._calls[actor.listen.remote(name, here, self._secret, timeout)] = worker
+
+    def send(self, worker: int, task: Task | None) -> None:
+        self._socket.send_multipart([self._names[worker], pickle.dumps(task)])
+
+    def _wait(self, seconds: float) -> list[Message]:
+        ready = dict(self._poller.poll(int(1000 * min(seconds, _GLANCE_SECONDS))))
+        messages: list[Message] = []
+        while self._socket.get(zmq.EVENTS) & zmq.POLLIN:
+            name, data = self._socket.recv_multipart()
+            if name == self._names[int(name.split()[0])]:
+                messages.append(pickle.loads(data))
+        while self._hang_ups in ready and self._hang_ups.poll(0):
+            endpoint = recv_monitor_message(self._hang_ups)["endpoint"].decode()
+            for worker in [w for w, its in self._endpoints.items() if its == endpoint]:
+                cause = f"a Ray actor died or can no longer be reached (worker {worker})"
+                messages.append(self._replace(worker, cause))
+        # Once an actor has joined, its socket says all that there is to know.
+        if len(self._joined) < len(self._actors) and time.monotonic() >= self._glance_at:
+            self._glance_at = time.monotonic() + _GLANCE_SECONDS
+            for worker, endpoint in self._returned(0, messages):
+                self._meet(worker, endpoint)
+        return messages
+
+    def _meet(self, worker: int, endpoint: str | None) -> None:
+        if endpoint is None:
+            raise RunError(
+                f"the driver cannot reach worker {worker} at {self._endpoints[worker]}; with "
+                "--collective gloo, trials travel by Ray's own calls"
+            )
+        self._place(worker)
+        self._endpoints[worker] = endpoint
+        connect(self._socket, endpoint)
+        self._calls[self._actors[worker].serve.remote(self._job, self._objective, worker)] = worker
+
+    def _dismiss(self) -> list[Any]:
+        for worker in self._endpoints:
+            self.send(worker, None)
+        return [call for call, worker in self._calls.items() if worker in self._joined]
+
+    def close(self) -> None:
+        if hasattr(self, "_glance_at"):
+            super().close()
+            self._sockets.context.destroy(linger=0)
+
+
+class CallPool(RayPool):
+    """For a driver that has no other way to the actors. Only Ray's health checks notice a loss."""
+
+    def _start(self, worker: int) -> None:
+        # One more thread than programs, for `close`. Python code keeps the main thread.
+        threads = slots_of(self._job) + 1 if self._job.settings.command else 1
+        actor = self._new_actor(CallActor, worker, max_concurrency=threads)
+        self._calls[actor.join.remote(self._job, self._objective, worker)] = worker
+
+    def send(self, worker: int, task: Task) -> None:
+        self._calls[self._actors[worker].evaluate.remote(pickle.dumps(task))] = worker
+
+    def _wait(self, seconds: float) -> list[Message]:
+        losses: list[Message] = []
+        messages: list[Message] = []
+        for worker, packed in self._returned(seconds, losses):
+            self._place(worker)
+            messages += map(pickle.loads, packed)
+        return messages + losses
+
+    def _dismiss(self) -> list[Any]:
+        return [self._actors[worker].close.remote() for worker in self._placed]

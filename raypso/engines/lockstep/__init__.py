@@ -1,0 +1,1 @@
+"""Each worker owns a share of the particles, and all exchange state by allgather."""

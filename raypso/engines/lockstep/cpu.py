@@ -1,0 +1,117 @@
+"""An iteration on the CPU: fused into one kernel where it can be, and else stage by stage."""
+
+import math
+
+import numpy as np
+
+from raypso.arrays import Floats
+from raypso.config import choices
+from raypso.engines.job import Job
+from raypso.engines.journal import Journal
+from raypso.engines.lockstep.run import LockstepRun
+from raypso.errors import Interrupted
+from raypso.events import Evaluated, Failure, Link
+from raypso.kernels import tally as t
+from raypso.kernels.jit import bind
+from raypso.objectives.base import Evaluator
+from raypso.swarm.methods.base import Method
+from raypso.swarm.methods.classic import Classic
+from raypso.swarm.topologies.everyone import Everyone
+from raypso.swarm.worker import Worker
+from raypso.trials import Results, Trials, in_id_order
+
+# Python gets control back this often from a run of compiled iterations.
+_SPRINT_SECONDS = 0.05
+
+
+class CpuRun(LockstepRun):
+    method: Method
+
+    def __init__(self, job: Job, worker: Worker, evaluator: Evaluator, link: Link) -> None:
+        method = choices.load(choices.SWARMS, worker.settings.method)(worker)
+        super().__init__(job, method, evaluator, link)
+        swarm = method.swarm
+        arrays = swarm.position, swarm.fitness, swarm.violation, swarm.merit, self.tally.report
+        self._write_report = bind(t.write_report, arrays, 0, 0)
+        self._journal = Journal(job.journal)
+        self._particles = np.arange(method.first, method.first + method.count)
+        # The evaluator writes straight into the swarm.
+        self._own = Results.of(Trials(self._particles.copy(), swarm.position), swarm.fitness)
+        self._own.violation = swarm.violation
+        if evaluator.address and not worker.constraints:
+            evaluator.gives_details = False  # as in the fused kernel
+        self._fused: Classic | None = None
+        self._may_sprint = False
+        if evaluator.address and isinstance(method, Classic) and method.is_plain:
+            self._fused = method
+            method.compile_fused()
+            alone = worker.group.size == 1 and not (job.has_callback or self._tracing)
+            self._may_sprint = alone and isinstance(method.topology, Everyone)
+            if self._may_sprint:
+                self._call_sprint(method, 0, self._summaries[:0], 0.0)
+
+    def step(self) -> None:
+        method, tally, whole = self._fused, self.tally, self.whole_iterations_left
+        if method and self.iteration >= 0 and whole:
+            self._evaluated = None
+            small = self._may_sprint and self.worker.team.takes_one_call("advance", method.count)
+            if small and not self.own_flags():
+                return self._sprint(method, whole)
+            method.inform(tally.values, tally.best_position)
+            count, raised = method.count, method.advance(self.iteration + 1, self._evaluator)
+        else:
+            raised = self.method.propose(self.iteration + 1, tally.values, tally.best_position)
+            count = self.method.count if whole else self.affordable
+            self._evaluate(count)
+            self.worker.lap("evaluate")
+            self.method.accept(self.iteration + 1)
+        self._write_report(count, raised | self.own_flags())
+        self._fold()
+
+    def _evaluate(self, count: int) -> None:
+        own = self._own
+        np.add(self._particles, (self.iteration + 1) * self.job.settings.particles, out=own.ids)
+        if count < len(own.ids):
+            own.fitness[count:] = own.violation[count:] = math.nan
+            own = own.rows(slice(count))
+        parts, left = [], own
+        if self._journal:
+            recalled, trials = self._journal.recall(Trials(own.ids, own.positions))
+            parts, left = [recalled] if recalled else [], Results.of(trials)
+        while size := len(left.ids):
+            parts.append(done := self._evaluator(left, 0, self._report_failure))
+            if done.pace and self.job.checkpoints:
+                self.link.request(Evaluated(done.copy()))
+            if len(done.ids) == size:
+                break
+            left = left.rows(slice(len(done.ids), None))
+        self._evaluated = whole = in_id_order(parts) if parts else None
+        if whole is not None and whole is not own:
+            own.fitness[:], own.violation[:] = whole.fitness, whole.violation
+
+    def _report_failure(self, failure: Failure) -> None:
+        if self.link.stop_requested():  # the signal may have been the cause
+            raise Interrupted
+        self.link.send(failure)
+
+    def _sprint(self, method: Classic, most: float) -> None:
+        if self._snapshot_every:
+            most = min(most, self._snapshot_every - self.iteration % self._snapshot_every)
+        room, began = self._summaries[self._unsent :], self.seconds
+        done, self.flags, raised, spent = self._call_sprint(
+            method, self._evaluator.address, room[: int(min(most, len(room)))], began
+        )
+        if raised >= 0:
+            raise self._evaluator.explain(method.swarm.position[raised])
+        self.iteration += done
+        self._unsent += done
+        self.worker.lap("update", spent / (self.seconds - began))
+
+    def _call_sprint(
+        self, method: Classic, address: int, summaries: Floats, now: float
+    ) -> tuple[int, int, int, float]:
+        tally = self.tally
+        return t.sprint(
+            method.swarm, method.dynamics, address, method.wall_flag, tally.rules, tally.reports,
+            tally.values, tally.best_position, summaries, now, now + _SPRINT_SECONDS,
+        )  # fmt: skip

@@ -1,0 +1,68 @@
+"""The loop that every worker runs."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+from raypso.engines.job import Job
+from raypso.engines.run import Run
+from raypso.events import Link, State
+from raypso.kernels import tally as t
+from raypso.objectives.base import Evaluator
+from raypso.swarm.methods import Subswarm
+from raypso.trials import Results
+
+
+class LockstepRun(Run):
+    """A subclass makes the iterations, on the CPU or on a GPU."""
+
+    def __init__(self, job: Job, method: Subswarm, evaluator: Evaluator, link: Link) -> None:
+        super().__init__(job, method.worker, link)
+        self.method, self._evaluator = method, evaluator
+        self._evaluated: Results | None = None
+        if job.checkpoint:
+            method.restore(job.checkpoint)
+        method.compile()
+
+    @abstractmethod
+    def step(self) -> None:
+        """Do at least one iteration."""
+
+    def run(self) -> None:
+        self.anyone(False)  # a slower start elsewhere is not part of the loop's time
+        self.start_clock()
+        while not self.stopping:
+            if not self.whole_iterations_left:
+                self._cut()
+            self.step()
+            self._report()
+            if self.flags & t.CHECKPOINT_DUE:
+                self.checkpoint()
+            self.worker.lap("record")
+        self.finish()
+
+    @property
+    def whole_iterations_left(self) -> float:
+        """How many more iterations the evaluation budget covers for every particle."""
+        left = self.tally.rules.evaluations - self.tally.values.item(t.EVALUATIONS)
+        return left if left == math.inf else left // self.worker.settings.particles
+
+    @property
+    def affordable(self) -> int:
+        """How many of this worker's particles the budget covers in the next iteration."""
+        left = self.tally.rules.evaluations - self.tally.values.item(t.EVALUATIONS)
+        return int(max(0, min(left - self.method.first, self.method.count)))
+
+    def _fold(self) -> None:
+        """Count this worker's report, and those of the others, as one iteration."""
+        self.worker.lap("update")
+        self.worker.allgather(self.tally.reports, self._ranks)
+        self.flags = self.tally.fold(self.seconds)
+        self._note_iteration()
+
+    def state(self) -> State:
+        self.method.save(state := State(self.iteration, {}, self.tally.state()))
+        return state
+
+    def _swarm(self) -> tuple[dict[str, Any], Results | None]:
+        return self.method.snapshot(), self._evaluated

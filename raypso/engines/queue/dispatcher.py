@@ -1,0 +1,218 @@
+"""Keep every worker busy with the trials of a run."""
+
+from collections import Counter, deque
+from typing import Protocol
+
+from raypso.engines.job import Job
+from raypso.engines.journal import Journal
+from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Message, Pool, Retired, Task
+from raypso.engines.queue.run import QueueRun
+from raypso.errors import Interrupted, RunError
+from raypso.events import Evaluated, Failure, Link
+from raypso.kernels import tally as t
+from raypso.kernels.jit import COMPILING, on_first_compile
+from raypso.kernels.team import Team
+from raypso.logs import log
+from raypso.objectives.base import SLOW_SECONDS
+from raypso.objectives.evaluator import calling
+from raypso.objectives.loading import Objective
+from raypso.swarm.group import Group
+from raypso.swarm.worker import Worker
+from raypso.trials import SLOW, Results, Trials, in_id_order
+
+_GLANCE_SECONDS = 0.25
+
+Slot = tuple[int, int]  # a worker, and a place in it for one task
+
+
+class DurableLink(Link, Protocol):
+    def settle(self) -> None:
+        """Wait until the slow evaluations that were sent are on disk."""
+
+
+class Dispatcher:
+    """In step, the run observes an iteration's results together. Else, each as it arrives."""
+
+    def __init__(
+        self,
+        job: Job,
+        objective: Objective,
+        pool: Pool,
+        link: DurableLink,
+        team: Team | None = None,
+    ) -> None:
+        settings, self._job, self._pool, self._link = job.settings, job, pool, link
+        self._worker = Worker(settings, Group(), team or Team(1), objective)
+        with on_first_compile(lambda: log.info(COMPILING)):
+            self._run = QueueRun(job, self._worker, link)
+        self._in_step = not settings.asynchronous
+        self._journal = Journal(job.journal if self._in_step and job.inheritance is None else [])
+        kind = calling(objective, settings)
+        self._whole_shares = kind == "vectorized"
+        self._fewest = (settings.threads or 1) if kind == "compiled" else 1
+        self._idle: deque[Slot] = deque()
+        self._busy: dict[Slot, Trials] = {}
+        self._backlog: deque[Trials] = deque()  # suggested, and not yet with a worker
+        self._arrived: list[Results] = []
+        self._losses: Counter[int] = Counter()  # of workers, by the trial that they had
+        self._share = 1  # an even share of the iteration for one slot
+        self._seconds_each = SLOW_SECONDS  # until evaluations have been timed
+        self._busy_seconds = 0.0
+        self._unsettled = self._started = self.finished = False
+
+    def run(self) -> None:
+        while not self.finished:
+            self.step()
+
+    def step(self, patience: float = _GLANCE_SECONDS) -> None:
+        """Hand out what can be, then take in what has come or comes within `patience` seconds."""
+        if self._started:
+            self._plan()
+            if not self._backlog and not self._busy:
+                if self._arrived:  # all of them came from the journal
+                    return
+                if self._run.is_over:
+                    return self._finish()
+            self._hand_out()
+        elif self._idle and not self._pool.starting:
+            return self._start()
+        elif self._link.stop_requested():
+            raise Interrupted
+        messages = self._pool.receive(patience)
+        self._worker.lap("exchange")
+        broke = [message for message in messages if self._take(message)]
+        for message in broke:  # only now, so that the good results beside it are stored
+            assert isinstance(message, Broke)
+            raise message.error
+
+    def _start(self) -> None:
+        self._started = True
+        self._run.start_clock()
+        self._run.catch_up()
+        if len((pending := self._run.proposals.pending).ids):
+            self._backlog.append(pending)
+
+    def _plan(self) -> None:
+        run = self._run
+        if self._in_step:
+            if self._backlog or self._busy:
+                return
+            if self._arrived:
+                arrived, self._arrived = in_id_order(self._arrived), []
+                run.observe(arrived)
+        else:
+            run.flags |= run.own_flags()
+            if run.stopping:
+                self._backlog.clear()  # they stay pending, for a resume
+        if run.flags & t.CHECKPOINT_DUE:
+            run.checkpoint()
+        if run.is_over:
+            return
+        if self._in_step:
+            trials = run.suggest_iteration()
+            self._share = -(-len(trials.ids) // max(1, len(self._idle)))
+            if self._journal:
+                recalled, trials = self._journal.recall(trials)
+                self._arrived += [recalled] if recalled else []
+        else:
+            trials = run.suggest(0 if self._backlog else len(self._idle))
+        if len(trials.ids):
+            self._backlog.append(trials)
+
+    def _hand_out(self) -> None:
+        if self._unsettled and self._idle:
+            self._worker.lap("update")
+            self._link.settle()
+            self._worker.lap("record")
+            self._unsettled = False
+        self._worker.lap("update")
+        while self._backlog and self._idle:
+            trials, size = self._backlog.popleft(), self._task_size()
+            if self._losses and self._losses[int(trials.ids[0])]:
+                size = 1  # alone, a trial that ends its worker can be told from the others
+            if size < len(trials.ids):
+                self._backlog.appendleft(trials.rows(slice(size, None)))
+                trials = trials.rows(slice(size))
+            worker, slot = place = self._idle.popleft()
+            self._busy[place] = trials
+            self._pool.send(worker, Task(slot, trials))
+
+    def _task_size(self) -> int:
+        """Quick evaluations go in chunks, so that handing them out does not take longer."""
+        if self._whole_shares or len(self._idle) + len(self._busy) == 1:
+            return self._share
+        return min(self._share, max(self._fewest, int(SLOW_SECONDS / self._seconds_each)))
+
+    def _take(self, message: Message) -> bool:
+        """Returns whether the message ends the run."""
+        match message:
+            case Done():
+                self._take_results(message)
+            case Joined(worker, slots):
+                self._idle += [(worker, slot) for slot in range(slots)]
+                if not self._started:  # so that a narrow iteration is spread over the workers
+                    self._idle = deque(sorted(self._idle, key=lambda place: place[::-1]))
+            case Lost(worker, cause):
+                self._take_back(worker, cause)
+            case Retired(worker):
+                self._remove(worker)
+            case Broke():
+                return True
+            case Failure() if self._link.stop_requested():
+                raise Interrupted  # the signal may have been the cause, so it is no failure
+            case _:
+                self._link.send(message)
+        return False
+
+    def _take_results(self, done: Done) -> None:
+        place, results = (done.worker, done.slot), done.results
+        trials, count = self._busy.pop(place), len(results.ids)
+        self._idle.append(place)
+        if count < len(trials.ids):
+            self._backlog.appendleft(trials.rows(slice(count, None)))
+        self._busy_seconds += done.seconds
+        self._seconds_each = max(done.seconds / count, self._seconds_each / 4, 1e-9)
+        if not self._in_step:  # repeating the run would not bring these back, so all are stored
+            results.pace = SLOW
+        if results.pace and self._job.checkpoints:
+            self._link.send(Evaluated(results))
+            self._unsettled = True
+        if self._in_step:
+            self._arrived.append(results)
+        else:
+            self._run.observe(results)
+
+    def _remove(self, worker: int) -> None:
+        self._idle = deque(place for place in self._idle if place[0] != worker)
+
+    def _take_back(self, worker: int, cause: str) -> None:
+        if self._link.stop_requested():  # the signal reached the worker too
+            raise Interrupted
+        self._remove(worker)
+        lost = [self._busy.pop(place) for place in list(self._busy) if place[0] == worker]
+        self._backlog.extendleft(lost)
+        most, recoveries = 1, self._job.settings.recoveries
+        for trials in lost:
+            self._losses.update(trials.ids.tolist())
+            if (most := max(most, self._losses[int(trials.ids[0])])) > recoveries:
+                point = self._worker.space.describe(trials.positions[0])
+                where = "at" if len(trials.ids) == 1 else "at one of the points from"
+                cause += f" while it evaluated {where} {point}"
+                break
+        if most > recoveries:
+            raise RunError(f"{cause}; gave up after {recoveries} recoveries")
+        count = sum(len(trials.ids) for trials in lost)
+        log.warning(
+            "%s; recovery %d of %d, evaluations to repeat: %d", cause, most, recoveries, count
+        )
+
+    def _finish(self) -> None:
+        self.finished = True
+        self._run.conclude()
+        timings, slots = self._worker.timings, max(1, len(self._idle))
+        # The time spent waiting on the workers is their evaluating, as far as that explains it.
+        evaluating = min(self._busy_seconds / slots, timings["exchange"])
+        if self._job.settings.backend == "local":
+            evaluating = timings["exchange"]
+        timings["evaluate"], timings["exchange"] = evaluating, timings["exchange"] - evaluating
+        self._run.finish()

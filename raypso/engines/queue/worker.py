@@ -1,0 +1,85 @@
+"""A worker of the queue engine. It only evaluates, so it imports no strategy and no kernel."""
+
+import logging
+import os
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+
+from raypso.engines.job import Job
+from raypso.engines.queue.messages import Broke, Done, Joined, Send, Task
+from raypso.events import Log
+from raypso.kernels.team import Team
+from raypso.objectives.evaluator import make_evaluator
+from raypso.objectives.loading import Objective
+from raypso.trials import Results
+
+_STARTING_AT_ONCE = 8
+
+
+def slots_of(job: Job) -> int:
+    """A program runs on each thread. The user's Python code need not be thread-safe."""
+    settings = job.settings
+    most = settings.most_at_once or settings.threads or 1
+    return min(settings.threads or 1, most) if settings.command else 1
+
+
+class QueueWorker:
+    def __init__(self, job: Job, objective: Objective, rank: int) -> None:
+        settings, self._job, self._rank = job.settings, job, rank
+        self.slots = slots_of(job)
+        self.team = Team(self.slots if settings.command else settings.threads or 1)
+        self.is_threaded = bool(settings.command)
+        self._evaluator = make_evaluator(objective, settings, self.team, rank)
+        self._tasks: SimpleQueue[tuple[Task, Send] | None] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._closed = False
+
+    def join(self, send: Send) -> None:
+        """Get ready, so that the first evaluations do not wait for processes to start."""
+        if self.slots == 1:
+            self._evaluator.warm_up(0)
+        else:
+            with ThreadPoolExecutor(_STARTING_AT_ONCE) as starters:
+                list(starters.map(self._evaluator.warm_up, range(self.slots)))
+        if self._job.log_level <= logging.DEBUG:
+            send(Log(self._rank, logging.DEBUG, f"process {os.getpid()} on {socket.gethostname()}"))
+        send(Joined(self._rank, self.slots))
+
+    def evaluate(self, task: Task, send: Send) -> None:
+        began = time.perf_counter()
+        try:
+            results = self._evaluator(Results.of(task.trials), task.slot, send)
+        except Exception as error:
+            send(Broke(error))
+        else:
+            send(Done(self._rank, task.slot, results, time.perf_counter() - began))
+
+    def take(self, task: Task, send: Send) -> None:
+        """A program's task goes to a thread. Any other is done here and now."""
+        if not self.is_threaded:
+            return self.evaluate(task, send)
+        while len(self._threads) < self.slots:
+            self._threads.append(threading.Thread(target=self._help, daemon=True))
+            self._threads[-1].start()
+        self._tasks.put((task, send))
+
+    def _help(self) -> None:
+        while (taken := self._tasks.get()) and not self._closed:
+            try:
+                self.evaluate(*taken)
+            except BaseException:
+                if not self._closed:
+                    raise
+
+    def close(self) -> None:
+        """Ends the programs that are running."""
+        self._closed = True
+        self._evaluator.close()
+        for _ in self._threads:
+            self._tasks.put(None)
+        for thread in self._threads:
+            thread.join()
+        self.team.close()

@@ -1,0 +1,151 @@
+"""What a run is on either engine: budget, stop rules, best so far, callback, checkpoints, record."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from raypso.engines.job import Job
+from raypso.events import Consult, Details, Finished, Link, Log, Part, Progress, State
+from raypso.kernels import tally as t
+from raypso.logs import LOG_LEVELS
+from raypso.swarm.group import split
+from raypso.swarm.tally import Tally
+from raypso.swarm.worker import Worker
+from raypso.trials import SLOW, Results
+
+_PROGRESS_SECONDS = 0.5
+_SUMMARY_ROWS = 4096
+
+
+class Run(ABC):
+    """In lockstep every worker has one, and they all agree. The queue has one, in the driver."""
+
+    def __init__(self, job: Job, worker: Worker, link: Link) -> None:
+        settings, self.job, self.worker, self.link = job.settings, job, worker, link
+        self._ranks, self._leads = list(range(worker.group.size + 1)), worker.group.rank == 0
+        self.tally = Tally(settings, worker.group)
+        self.iteration, self.flags = -1, 0  # the last one done, and the reasons to stop
+        if job.checkpoint:
+            self.tally.restore(job.checkpoint.shared)
+            self.iteration = job.checkpoint.iteration
+            self.flags = t.stop_flags(self.tally.values, self.tally.rules) * (self.iteration >= 0)
+        self._snapshot_every = settings.record_every if settings.records_swarm else 0
+        self._tracing = 0 < job.log_level <= LOG_LEVELS["trace"]
+        self._summaries, self._unsent = np.empty((_SUMMARY_ROWS, t.SUMMARY)), 0
+        self._sent_at = -math.inf
+        self._checkpointed = self._mark()
+        self._cut_short = False  # whether the last iteration lacks some of its evaluations
+        self.start_clock()
+
+    @abstractmethod
+    def state(self) -> State:
+        """A copy of all that a resumed run needs."""
+
+    @abstractmethod
+    def _swarm(self) -> tuple[dict[str, Any], Results | None]:
+        """The rows of a snapshot, and the last iteration's results."""
+
+    def _mark(self) -> float:
+        """Changes whenever there is more to checkpoint."""
+        return self.tally.values.item(t.EVALUATIONS)
+
+    def start_clock(self) -> None:
+        settings, before = self.job.settings, self.tally.values.item(t.SECONDS)
+        self._origin = time.perf_counter() - before
+        self._deadline = before + (settings.time_limit or math.inf) - self.job.time_used
+        self._checkpoint_at = before + (
+            settings.checkpoint_every if self.job.checkpoints else math.inf
+        )
+        self.worker.restart_clock()
+
+    @property
+    def seconds(self) -> float:
+        """Time spent iterating, the time before a resume included."""
+        return time.perf_counter() - self._origin
+
+    @property
+    def stopping(self) -> bool:
+        return bool(self.flags & ~t.CHECKPOINT_DUE)
+
+    def own_flags(self) -> int:
+        """What only this worker knows. It takes effect once every worker has heard it."""
+        now = time.perf_counter() - self._origin
+        return (
+            t.INTERRUPTED * self.link.stop_requested()
+            | t.OUT_OF_TIME * (now >= self._deadline)
+            | t.CHECKPOINT_DUE * (now >= self._checkpoint_at)
+        )
+
+    def anyone(self, vote: bool) -> bool:
+        """Wait for every worker, and return whether any voted yes."""
+        votes = np.full(self.worker.group.size, float(vote))
+        self.worker.allgather(votes, self._ranks)
+        return bool(votes.any())
+
+    def log(self, level: int, text: str) -> None:
+        if level >= self.job.log_level:
+            self.link.send(Log(self.worker.group.rank, level, text))
+
+    def _note_iteration(self) -> None:
+        """The tally has counted one more."""
+        self.iteration += 1
+        self._summaries[self._unsent] = self.tally.values[: t.SUMMARY]
+        self._unsent += 1
+
+    def _report(self) -> None:
+        """After an iteration: tell the driver, keep a snapshot, and ask the callback."""
+        consult = self.job.has_callback
+        if self._tracing:
+            fittest = self.tally.report[t.FITTEST]
+            self.log(LOG_LEVELS["trace"], f"iteration {self.iteration}: fittest {fittest}")
+        overdue = self.seconds >= self._sent_at + _PROGRESS_SECONDS
+        if consult or overdue or self._unsent == _SUMMARY_ROWS:
+            self.send_progress()
+        if self._snapshot_every and self.iteration % self._snapshot_every == 0:
+            self._snapshot()
+        if consult and self.iteration:
+            if self.anyone(self._leads and self.link.request(Consult(self.iteration))):
+                self.flags |= t.CALLED_OFF
+
+    def send_progress(self) -> None:
+        if self._leads and self._unsent:
+            summaries = self._summaries[: self._unsent].copy()
+            self.link.send(Progress(summaries, self.tally.best_position.copy()))
+        self._unsent, self._sent_at = 0, self.seconds
+
+    def _snapshot(self) -> None:
+        rows, results = self._swarm()
+        self._send_part("snapshot", State(self.iteration, rows))
+        if results and results.details.size and results.pace != SLOW:
+            group = self.worker.group
+            first = split(self.job.settings.particles, group.size)[group.rank]
+            details = results.violation.copy(), results.details, results.outputs
+            self.link.send(Details(self.iteration, first, *details))
+
+    def checkpoint(self) -> None:
+        self.flags &= ~t.CHECKPOINT_DUE
+        if self.job.checkpoints and self.iteration >= 0 and not self._cut_short:
+            if self._checkpointed != self._mark():
+                self.send_progress()  # the record must never lag behind its checkpoint
+                self._send_part("checkpoint", self.state())
+                self._checkpointed = self._mark()
+            self._checkpoint_at = self.seconds + self.job.settings.checkpoint_every
+
+    def _cut(self) -> None:
+        """A larger budget would finish the coming iteration, so a resume starts before it."""
+        self.checkpoint()
+        self._cut_short = True
+
+    def _send_part(self, kind: str, state: State) -> None:
+        self.link.send(Part(kind, self.worker.group.rank, self.worker.group.size, state))
+
+    def finish(self) -> None:
+        if self._snapshot_every and self.iteration % self._snapshot_every and self.iteration > 0:
+            self._snapshot()
+        self.checkpoint()
+        self.send_progress()
+        if self._leads:
+            self.link.send(Finished(self.flags, self.worker.timings))

@@ -1,0 +1,169 @@
+"""The record of each evaluation: a readable row if it was slow, and else packed with its snapshot."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raypso.arrays import Floats, Integers
+from raypso.config.settings import Settings
+from raypso.events import Details
+from raypso.objectives.space import Space
+from raypso.store.database import Database
+from raypso.store.series import Snapshots
+from raypso.trials import CONSTRAINTS, Outputs, Results, stacked, widened
+
+_ROWS_AT_ONCE = 10_000
+
+
+def _json(value: Any) -> str:
+    """As SQLite's JSON functions can read it: NaN is null, and infinity is 9e999."""
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{json.dumps(k)}: {_json(v)}" for k, v in value.items()) + "}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(_json, value))}]"
+        return "null" if math.isnan(value) else "9e999" if value > 0 else "-9e999"
+
+
+def write_rows(database: Database, run_id: int, space: Space, results: Results) -> None:
+    values, details = (
+        space.decode(results.positions),
+        widened(results.details, CONSTRAINTS).tolist(),
+    )
+    rows = (
+        (
+            run_id, number, "failed" if math.isnan(fitness) else "ok", fitness, violation,
+            *details[i][:CONSTRAINTS], _json(space.by_name(values[i])),
+            _json(details[i][CONSTRAINTS:]), _json(results.outputs[i] if results.outputs else {}),
+        )
+        for i, (number, fitness, violation) in enumerate(
+            zip(results.ids.tolist(), results.fitness.tolist(), results.violation.tolist(), strict=True)
+        )
+    )  # fmt: skip
+    # After a kill, a noisy objective can lead the resumed run to another point under the same id.
+    database.insert("evaluations", rows, replace=True)
+
+
+def write_details(database: Database, run_id: int, details: Details) -> None:
+    table = np.concatenate([details.violation[:, None], details.details], axis=1)
+    outputs = _json(details.outputs) if details.outputs else None
+    row = run_id, details.iteration, details.first_particle, len(table), table.tobytes(), outputs
+    database.insert("swarm_details", [row], replace=True)
+
+
+class Block(NamedTuple):
+    """Some evaluations, in the order of their ids."""
+
+    ids: Integers
+    values: Floats  # as the objective saw them; a choice is its index
+    fitness: Floats
+    details: Floats  # the violation, and then the columns of a result's details
+    outputs: list[Outputs]
+
+    def rows(self, index: Integers) -> "Block":
+        outputs = [self.outputs[i] for i in index.tolist()]
+        return Block(
+            self.ids[index], self.values[index], self.fitness[index], self.details[index], outputs
+        )
+
+
+def _merged(first: Block, second: Block) -> Block:
+    """Where both have an id, the first counts."""
+    both = Block(
+        np.concatenate([first.ids, second.ids]),
+        np.concatenate([first.values, second.values]),
+        np.concatenate([first.fitness, second.fitness]),
+        stacked([first.details, second.details]),
+        first.outputs + second.outputs,
+    )
+    return both.rows(np.unique(both.ids, return_index=True)[1])
+
+
+class Evaluations:
+    """Those that a run had recorded when this was made, inside a transaction."""
+
+    def __init__(
+        self,
+        database: Database,
+        run_id: int,
+        settings: Settings,
+        snapshots: Snapshots,
+        counted: int,
+    ) -> None:
+        self._database, self._run_id, self._settings = database, run_id, settings
+        self._snapshots, self._counted = snapshots, counted
+        self._last_row, self._is_packed = 0, database.has("swarm_details")
+        if database.has("evaluations"):
+            sql = "SELECT coalesce(max(rowid), 0) FROM evaluations"
+            (self._last_row,) = database.execute(sql).fetchone()
+
+    def blocks(self) -> Iterator[Block]:
+        start = 0
+        # An asynchronous run has a row for each; its snapshots may show a point twice, or never.
+        for packed in () if self._settings.asynchronous else self._packed():
+            stop = int(packed.ids[-1]) + 1
+            yield from self._rows(start, int(packed.ids[0]))
+            for rows in self._rows(int(packed.ids[0]), stop):
+                packed = _merged(rows, packed)
+            yield packed
+            start = stop
+        yield from self._rows(start, 2**63 - 1)
+
+    def _packed(self) -> Iterator[Block]:
+        snapshots, particles = self._snapshots, self._settings.particles
+        for x, fitness in zip(*map(snapshots.blocks, ("positions", "fitness")), strict=True):
+            iterations, places = snapshots.iterations[x.place[0]], np.arange(particles)[x.place[1]]
+            ids = (iterations[:, None] * particles + places).ravel()
+            values = x.values.reshape(len(ids), -1)
+            block = Block(ids, values, fitness.values.ravel(), *self._details(ids))
+            # The budget may have ended before the last iteration's last particles.
+            if len(evaluated := np.flatnonzero(ids < self._counted)):
+                yield block if len(evaluated) == len(ids) else block.rows(evaluated)
+
+    def _details(self, ids: Integers) -> tuple[Floats, list[Outputs]]:
+        particles = self._settings.particles
+        details = np.empty((len(ids), 0))
+        outputs: list[Outputs] = [{}] * len(ids)
+        sql = "SELECT * FROM swarm_details WHERE run_id = ? AND iteration BETWEEN ? AND ?"
+        with self._database.reading():
+            span = int(ids[0]) // particles, int(ids[-1]) // particles
+            found = self._database.query(sql, self._run_id, *span) if self._is_packed else []
+        for part in found:
+            table = np.frombuffer(part["data"], "<f8").reshape(part["particles"], -1)
+            its_ids = part["iteration"] * particles + part["first_particle"] + np.arange(len(table))
+            rows = ids.searchsorted(its_ids)
+            wanted = np.flatnonzero(rows < ids.searchsorted(its_ids, "right"))
+            details = widened(details, table.shape[1])
+            details[rows[wanted], : table.shape[1]] = table[wanted]
+            its_outputs = json.loads(part["outputs"] or "[]")
+            for i in wanted.tolist() if its_outputs else ():
+                outputs[rows[i]] = its_outputs[i]
+        return details, outputs
+
+    def _rows(self, start: int, stop: int) -> Iterator[Block]:
+        sql = "SELECT * FROM evaluations WHERE run_id = ? AND id >= ? AND id < ? AND +rowid <= ?"
+        while self._last_row and start < stop:
+            with self._database.reading():
+                limits = start, stop, self._last_row, _ROWS_AT_ONCE
+                rows = self._database.query(f"{sql} ORDER BY id LIMIT ?", self._run_id, *limits)
+            if not rows:
+                return
+            yield self._block_of(rows)
+            start = rows[-1]["id"] + 1
+
+    def _block_of(self, rows: list[dict[str, Any]]) -> Block:
+        space = Space(self._settings)
+        facts = "violation", "seconds", "started", "worker"
+        details = [[*map(row.get, facts), *json.loads(row["constraints"])] for row in rows]
+        return Block(
+            np.array([row["id"] for row in rows]),
+            np.array([space.from_names(json.loads(row["parameters"])) for row in rows]),
+            np.array([row["fitness"] for row in rows], float),  # None becomes NaN
+            stacked([np.array([row], float) for row in details]),
+            [json.loads(row["outputs"]) for row in rows],
+        )

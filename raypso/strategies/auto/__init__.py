@@ -1,0 +1,1 @@
+"""The default method: a portfolio of searches, of which a particle swarm is one."""

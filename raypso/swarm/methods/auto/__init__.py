@@ -1,1 +1,0 @@
-"""The default method: swarms of changing size and kind, with local searches between them."""
