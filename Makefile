@@ -37,7 +37,8 @@ docs: $(VENV)/has-docs
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.asynchronous
+	$(BIN)/python -m benchmarks.busy
+	$(BIN)/python -m benchmarks.overhead
 	$(BIN)/python -m benchmarks.gpu
 
 bench-quality: $(VENV)/has-bench

@@ -1,18 +1,14 @@
 """Swarms as real runs pass through them, and the time of a whole iteration from there."""
 
-import functools
-
-import numpy as np
-from raypso.swarm.search import Search
-
 from benchmarks.measure import Timed, stopwatch
 from raypso.arrays import Floats
 from raypso.backends.machine import usable_cores
 from raypso.config.build import build_settings, from_keywords
-from raypso.events import State
-from raypso.kernels.tally import SUMMARY
+from raypso.engines.job import Job
+from raypso.engines.lockstep.cpu import CpuRun
+from raypso.events import NoDriver, State
 from raypso.kernels.team import Team
-from raypso.objectives.compiled import Compiled
+from raypso.objectives.evaluator import make_evaluator
 from raypso.objectives.loading import Objective
 from raypso.swarm.group import Group
 from raypso.swarm.worker import Worker
@@ -31,25 +27,23 @@ class Run:
         self._settings = build_settings(given)
         self._state: State | None = None
 
-    def _stepper(self, state: State | None, threads: int) -> tuple[Search, functools.partial[int]]:
+    def _resumed(self, threads: int) -> CpuRun:
         worker = Worker(self._settings, Group(), Team(threads), Objective())
-        objective = Compiled(Objective(), self._settings, worker.space, worker.team)
-        search = Search(worker, state)
-        search.compile(fused=True)
-        return search, functools.partial(search.step, objective, int, np.empty((1, SUMMARY)))
+        evaluator = make_evaluator(Objective(), self._settings, worker.team, 0)
+        return CpuRun(Job(self._settings, checkpoint=self._state), worker, evaluator, NoDriver())
 
     def reach(self, iteration: int) -> Floats:
         """Go on to this iteration, and return the positions there."""
-        search, step = self._stepper(self._state, usable_cores())
-        while search.iteration < iteration:
-            step()
-        search.worker.team.close()
-        self._state = search.save()
+        run = self._resumed(usable_cores())
+        while run.iteration < iteration:
+            run.step()
+        run.worker.team.close()
+        self._state = run.state()
         return self._state.rows["position"]
 
     def iteration(self) -> Timed:
         def timed() -> float:
-            _, step = self._stepper(self._state, 1)
+            step = self._resumed(1).step
             step()  # touches the scratch memory, as the iterations before would have
             return stopwatch(
                 lambda: [step() for _ in range(_TIMED_ITERATIONS)], _TIMED_ITERATIONS

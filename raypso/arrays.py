@@ -7,3 +7,9 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Booleans = NDArray[np.bool_]
 Integers = NDArray[np.int64]
+
+
+def find(wanted: Integers, rising: Integers) -> tuple[Integers, Booleans]:
+    """The row of each in a sorted array, and whether it is there at all."""
+    rows = rising.searchsorted(wanted)
+    return rows, rows < rising.searchsorted(wanted, "right")

@@ -110,3 +110,14 @@ class Link(Protocol):
         """Returns the driver's answer, once what the event changed is on disk."""
 
     def stop_requested(self) -> bool: ...
+
+
+class NoDriver:
+    """The link of a run that nobody watches or records."""
+
+    def send(self, event: Event) -> None: ...
+
+    def request(self, event: Event) -> None: ...
+
+    def stop_requested(self) -> bool:
+        return False

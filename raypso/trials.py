@@ -38,6 +38,7 @@ class Results:
     details: Floats
     outputs: list[Outputs] | None = None
     pace: int = QUICK
+    repeated: bool = False  # known from an earlier evaluation of the same points
 
     @classmethod
     def of(cls, trials: Trials, fitness: Floats | None = None) -> "Results":
@@ -107,8 +108,10 @@ def in_id_order(parts: Sequence[Results]) -> Results:
 
 def stacked(tables: Sequence[Floats]) -> Floats:
     """A constraint's size is unknown until it has answered, so some tables may lack columns."""
-    width = max(table.shape[1] for table in tables)
-    return np.concatenate([widened(table, width) for table in tables])
+    widths = {table.shape[1] for table in tables}
+    if len(widths) > 1:
+        tables = [widened(table, max(widths)) for table in tables]
+    return np.concatenate(tables)
 
 
 def widened(table: Floats, width: int) -> Floats:

@@ -7,7 +7,12 @@ from support import execute, mpiexec, record_of
 
 import raypso
 
-SWARM = {"bounds": [(-5, 5)] * 2, "particles": 8, "seed": 1, "asynchronous": True}
+
+@pytest.fixture(params=["auto", "classic"])
+def swarm(request):
+    settings = {"bounds": [(-5, 5)] * 2, "particles": 8, "seed": 1, "asynchronous": True}
+    return settings | {"method": request.param}
+
 
 # The first evaluation returns only once many others have. With a barrier it never would.
 STRAGGLER = """
@@ -33,16 +38,16 @@ def check(result):
 
 
 @pytest.mark.usefixtures("callers_ray")
-def test_no_barrier_on_ray():
+def test_no_barrier_on_ray(swarm):
     namespace = {}
     exec(STRAGGLER, namespace)
-    check(raypso.minimize(namespace["fun"], workers=3, max_evals=605, db="a.db", **SWARM))
+    check(raypso.minimize(namespace["fun"], workers=3, max_evals=605, db="a.db", **swarm))
 
 
-def test_no_barrier_on_mpi():
+def test_no_barrier_on_mpi(swarm):
     script = f"""{STRAGGLER}
 import json, raypso
-result = raypso.minimize(fun, max_evals=605, db="a.db", neighbors=4, **{SWARM})
+result = raypso.minimize(fun, max_evals=605, db="a.db", **{swarm})
 if os.environ["PMI_RANK"] == "1":
     print(json.dumps(dict(result, x=result.x.tolist())))
 """
@@ -51,12 +56,12 @@ if os.environ["PMI_RANK"] == "1":
     check(json.loads(done.stdout))
 
 
-def test_stop_rules_and_extension():
-    assert raypso.minimize("sphere", target=1e-4, **SWARM).fun <= 1e-4
-    assert raypso.minimize("sphere", callback=lambda now: now.nit == 3, **SWARM).nfev == 32
-    assert "stalled" in raypso.minimize("sphere", stall=3, **SWARM).message
-    assert "time limit" in raypso.minimize("sphere", time_limit=0.1, **SWARM).message
-    short = raypso.minimize("sphere", max_evals=45, db="a.db", **SWARM)
+def test_stop_rules_and_extension(swarm):
+    assert raypso.minimize("sphere", target=1e-4, **swarm).fun <= 1e-4
+    assert raypso.minimize("sphere", callback=lambda now: now.nit == 3, **swarm).nfev == 32
+    assert "stalled" in raypso.minimize("sphere", stall=3, **swarm).message
+    assert "time limit" in raypso.minimize("sphere", time_limit=0.1, **swarm).message
+    short = raypso.minimize("sphere", max_evals=45, db="a.db", **swarm)
     long = raypso.resume("a.db", max_evals=400)
     assert (short.nfev, long.nfev) == (45, 400) and long.fun < short.fun
     assert [row[:2] for row in record_of("a.db")[0]] == [(i, 8 * i + 8) for i in range(50)]

@@ -70,12 +70,13 @@ def test_odd_sizes_keep_to_budget_and_bounds(particles, bounds):
         particles=particles, max_evals=2001, seed=1,
     )  # fmt: skip
     low, high = np.transpose(bounds)
-    assert len(seen) == 2001 and (low <= seen).all() and (seen <= high).all()
+    assert len(seen) == (1 if bounds == [(2, 2)] else 2001)
+    assert (low <= seen).all() and (seen <= high).all()
     assert result.fun <= np.abs(np.clip(1, low, high) - 1).sum() + 1e-3 * (high - low).max()
 
 
 @pytest.mark.parametrize(("dimensions", "stride"), [(3, 7), (110, 190)])
-def test_it_resumes_exactly_from_every_phase(dimensions, stride):
+def test_it_resumes_exactly_from_every_search(dimensions, stride):
     settings = {"dimensions": dimensions, "seed": 1, "record_every": 50}
     whole = raypso.minimize(
         "griewank", iterations=70 * stride if stride < 10 else 1900, db="whole.db", **settings
@@ -83,7 +84,9 @@ def test_it_resumes_exactly_from_every_phase(dimensions, stride):
     raypso.minimize("griewank", iterations=0, db="cut.db", **settings)
     phases = set()
     for total in range(stride, whole.nit + 1, stride):
-        phases |= set(sql("cut.db", "SELECT data FROM checkpoints WHERE name = 'auto.phase'"))
+        phases |= set(
+            sql("cut.db", "SELECT data FROM checkpoints WHERE name = 'auto.portfolio.search'")
+        )
         result = raypso.resume("cut.db", iterations=total)
     assert len(phases) == 4
     assert answer(result) == answer(whole) and record_of("cut.db") == record_of("whole.db")

@@ -31,7 +31,15 @@ def test_toml_flags_and_keywords_share_one_vocabulary(cli):
     assert result_of(cli, "a.toml", TOML) == expected
     result = json.loads(cli("run", *flags(function="ACKLEY", seed=1, **settings), "--json").stdout)
     assert answer(result) == expected
-    assert result.keys() == {*expected, "seed", "success", "message", "run_id", "loop_seconds"}
+    assert result.keys() == {
+        *expected,
+        "method",
+        "seed",
+        "success",
+        "message",
+        "run_id",
+        "loop_seconds",
+    }
     text = cli("run", "a.toml", "--seed", 1).stdout
     assert text.endswith(f"Best fitness {expected['fun']!r}\n")
     assert json.loads(cli("run", "a.toml", "--iterations", 2, "--json").stdout)["nit"] == 2
@@ -78,7 +86,11 @@ def test_files_as_people_save_them(cli, name, clean):
         ("a.toml", TOML + "w = 0,8\n", "a.toml:6: .*decimal comma"),
         ("a.toml", TOML.replace("4.5", "4,5"), "a.toml:3: bounds: .*decimal"),
         ("a.toml", TOML.replace("4.5", "nan"), "a.toml:3: bounds: must be finite"),
-        ("a.toml", TOML + "workers = 51\n", "a.toml:6: workers: .*more than the 50 particles"),
+        (
+            "a.toml",
+            TOML + "workers = 51\nw = 0.5",
+            "a.toml:6: workers: .*more than the 50 particles",
+        ),
         ("a.toml", TOML + "topology = nearest\n", "a.toml:6: .*quotes"),
         ("a.toml", (TOML + 'db = "größe.db"').encode("cp1252"), "a.toml:6: db: .*UTF-8"),
         ("a.toml", b"#" * 1_100_000, "over 1 MB"),

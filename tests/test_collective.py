@@ -24,7 +24,7 @@ def on_each(action, secrets, peer_timeout=20):
             return list(pool.map(work, groups))
     finally:
         for group in groups:
-            group._context.destroy()
+            group._sockets.context.destroy()
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 5, 7, 16])

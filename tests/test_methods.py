@@ -177,7 +177,7 @@ def test_redraw_scatters_over_the_range():
     [
         ({"method": "fully_informed", "neighbors": 3}, "topology: fully_informed works with"),
         ({"method": "constriction", "phi_1": 1}, "above 4"),
-        ({"method": "auto", "asynchronous": True}, "asynchronous: works with"),
+        ({"method": "spso2011", "asynchronous": True}, "asynchronous: works with"),
         ({"topology": "ring", "asynchronous": True}, "asynchronous mode works with"),
         ({"walls": "wrap", "asynchronous": True}, "walls: does not work"),
     ],

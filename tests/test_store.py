@@ -25,7 +25,7 @@ def test_many_runs_in_one_file():
     ]
     assert [result.run_id for result in results] == [1, 2, 3]
     assert sql("a.db", "PRAGMA journal_mode") == [("delete",)]
-    assert sql("a.db", "PRAGMA user_version") == [(1,)]
+    assert sql("a.db", "PRAGMA user_version") == [(2,)]
     assert sorted(path.name for path in Path().iterdir()) == ["a.db"]
     for result, kept in zip(results, (range(26), [0, 10, 20, 25], []), strict=True):
         summaries, swarms = record_of("a.db", result.run_id)

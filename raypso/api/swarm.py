@@ -21,7 +21,7 @@ from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
 from raypso.engines.queue.run import QueueRun
 from raypso.errors import InputError, RunError, users_own_exceptions
-from raypso.events import Event, State
+from raypso.events import NoDriver, State
 from raypso.kernels import tally as t
 from raypso.kernels.team import Team
 from raypso.objectives.loading import Objective, with_constraints
@@ -41,15 +41,6 @@ class Trial:
     """The values; a choice is given by its index."""
     parameters: dict[str, Any]
     """The values by name, or as x1, x2, ..."""
-
-
-class _NoDriver:
-    def send(self, event: Event) -> None: ...
-
-    def request(self, event: Event) -> None: ...
-
-    def stop_requested(self) -> bool:
-        return False
 
 
 class Swarm:
@@ -75,7 +66,7 @@ class Swarm:
         weakref.finalize(self, team.close)
         self._worker = Worker(settings, Group(), team, objective)
         with users_own_exceptions():
-            self._run = QueueRun(Job(settings, checkpoint=state), self._worker, _NoDriver())
+            self._run = QueueRun(Job(settings, checkpoint=state), self._worker, NoDriver())
         self._asked: Trials | None = None
 
     def __getstate__(self) -> dict[str, Any]:

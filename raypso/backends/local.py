@@ -26,7 +26,7 @@ class LocalPool:
 
     def receive(self, seconds: float) -> list[Message]:
         try:
-            messages = [self._messages.get(timeout=seconds)]
+            messages = [self._messages.get(True, seconds)]
         except Empty:
             return []
         while not self._messages.empty():

@@ -90,21 +90,21 @@ class Monitor:
     def handle(self, event: Event) -> Any:
         with self._lock:
             match event:
+                case Part():
+                    self._assemble(event)
+                case Details() if self._recorder:
+                    self._recorder.details(event)
                 case Progress(summaries, best_position):
                     self._latest = summaries[-1], best_position
                     self._display.show(summaries[-1])
                     if self._recorder:
                         self._recorder.progress(summaries, best_position)
-                case Part():
-                    self._assemble(event)
                 case Consult(iteration):
                     return self._consult(iteration)
                 case Evaluated(results):
                     self._journal.append(results)
                     if self._recorder:
                         self._recorder.evaluated(results)
-                case Details() if self._recorder:
-                    self._recorder.details(event)
                 case Failure():
                     self._note_failure(event)
                 case Log(rank, level, text):
@@ -116,15 +116,18 @@ class Monitor:
         return None
 
     def _assemble(self, part: Part) -> None:
+        if part.parts == 1:
+            return self._keep(part.kind, part.state)
         key = part.kind, part.state.iteration
         self._parts[key][part.rank] = state = part.state
         if len(self._parts[key]) < part.parts:
             return
         states = [state for _, state in sorted(self._parts.pop(key).items())]
-        if len(states) > 1:
-            rows = {name: np.concatenate([s.rows[name] for s in states]) for name in state.rows}
-            state = State(state.iteration, rows, states[0].shared)
-        if part.kind == "checkpoint":
+        rows = {name: np.concatenate([s.rows[name] for s in states]) for name in state.rows}
+        self._keep(part.kind, State(state.iteration, rows, states[0].shared))
+
+    def _keep(self, kind: str, state: State) -> None:
+        if kind == "checkpoint":
             settings = self.job.settings
             first = (
                 math.inf if settings.asynchronous else (state.iteration + 1) * settings.particles

@@ -26,6 +26,7 @@ class Run(ABC):
     def __init__(self, job: Job, worker: Worker, link: Link) -> None:
         settings, self.job, self.worker, self.link = job.settings, job, worker, link
         self._ranks, self._leads = list(range(worker.group.size + 1)), worker.group.rank == 0
+        self._first_particle = split(settings.particles, worker.group.size)[worker.group.rank]
         self.tally = Tally(settings, worker.group)
         self.iteration, self.flags = -1, 0  # the last one done, and the reasons to stop
         if job.checkpoint:
@@ -120,10 +121,8 @@ class Run(ABC):
         rows, results = self._swarm()
         self._send_part("snapshot", State(self.iteration, rows))
         if results and results.details.size and results.pace != SLOW:
-            group = self.worker.group
-            first = split(self.job.settings.particles, group.size)[group.rank]
             details = results.violation.copy(), results.details, results.outputs
-            self.link.send(Details(self.iteration, first, *details))
+            self.link.send(Details(self.iteration, self._first_particle, *details))
 
     def checkpoint(self) -> None:
         self.flags &= ~t.CHECKPOINT_DUE

@@ -76,6 +76,22 @@ def write_report(
 
 
 @kernel
+def report_on(
+    position: Floats,
+    fitness: Floats,
+    violation: Floats,
+    sign: float,
+    merit: Integers,
+    report: Floats,
+    flags: int,
+) -> None:
+    """`write_report` for points without a merit. `merit` is room for them."""
+    for i in range(fitness.shape[0]):
+        merit[i] = merit_of(fitness[i], violation[i], sign)
+    write_report(position, fitness, violation, merit, report, fitness.shape[0], flags)
+
+
+@kernel
 def stop_flags(tally: Floats, rules: StopRules) -> int:
     best = rules.sign * tally[BEST] if tally[VIOLATION] == 0.0 else math.nan
     return (

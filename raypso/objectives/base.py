@@ -26,6 +26,7 @@ class Evaluator(ABC):
         self, settings: Settings, space: Space, constraints: Constraints, rank: int
     ) -> None:
         self._space, self._constraints, self._rank = space, constraints, rank
+        self._constrained = bool(constraints)
         self.gives_details = bool(settings.db)
         self._typical_seconds = 0.0
 
@@ -56,6 +57,8 @@ class Evaluator(ABC):
 class Bulk(Evaluator):
     """Evaluates many points in one call. Any failure ends the run."""
 
+    _times_quick_calls = True
+
     @abstractmethod
     def fill(self, results: Results) -> None:
         """Set the fitness, and any outputs."""
@@ -69,12 +72,14 @@ class Bulk(Evaluator):
     def __call__(self, results: Results, slot: int, report: Report) -> Results:
         count, began = len(results.ids), time.time()
         self.fill(results)
-        measured = self._constraints.judge(results) if self._constraints else None
+        measured = self._constraints.judge(results) if self._constrained else None
         seconds = time.time() - began
         results.pace = self._pace(results, seconds)
-        if self.gives_details:
+        if self.gives_details and (self._times_quick_calls or results.pace or measured is not None):
             results.details = details = np.empty((count, CONSTRAINTS))
             details[:] = seconds / count, began, self._rank
             if measured is not None:
                 results.details = np.hstack([details, measured])
+        elif self.gives_details:
+            results.details = np.empty((count, 0))
         return results

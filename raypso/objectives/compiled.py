@@ -75,6 +75,8 @@ class BuiltIn(PointFunction):
 
 
 class Compiled(Bulk):
+    _times_quick_calls = False  # as in the fused kernel
+
     def __init__(
         self,
         objective: Objective,

@@ -12,7 +12,7 @@ from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import Interrupted, ObjectiveError
 from raypso.events import Failure
-from raypso.objectives.base import Evaluator, Report
+from raypso.objectives.base import SLOW_SECONDS, Evaluator, Report
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.returned import Answer
 from raypso.objectives.sandbox import KilledError
@@ -57,9 +57,10 @@ class Pointwise(Evaluator):
 
     def __call__(self, results: Results, slot: int, report: Report) -> Results:
         function, fitness, clock = self._function, results.fitness, time.time
-        constrained, always_slow = bool(self._constraints), function.always_slow
+        constrained, always_slow = self._constrained, function.always_slow
         answers: dict[int, Answer] = {}
         called: list[list[Floats] | None] = []
+        watchful = always_slow or self._typical_seconds >= SLOW_SECONDS
         times, slow = [clock()], False
         rows = zip(count(), self._space.decode(results.positions), results.ids.tolist())
         for i, values, evaluation in rows:
@@ -79,11 +80,13 @@ class Pointwise(Evaluator):
                 called.append(attempts.call_constraints())
                 fitness[i] = math.nan if attempts.gave_up else answer
             times.append(clock())
-            if slow := self.is_slow(times[-1] - times[-2]) or always_slow:
+            if (watchful or times[-1] - times[-2] >= SLOW_SECONDS) and (
+                slow := self.is_slow(times[-1] - times[-2]) or always_slow
+            ):
                 break
         done = results if len(times) > len(fitness) else results.rows(slice(len(times) - 1))
         done.pace, done.outputs = SLOW if slow else QUICK, None
-        if any(answer.outputs for answer in answers.values()):
+        if answers and any(answer.outputs for answer in answers.values()):
             done.outputs = [answers[i].outputs if i in answers else {} for i in range(len(done))]
         measured = None
         if constrained:
@@ -96,9 +99,9 @@ class Pointwise(Evaluator):
         return done
 
     def _add_details(self, done: Results, times: Floats, measured: Floats | None) -> None:
-        details = np.empty((len(done), CONSTRAINTS))
+        details = np.empty((len(times) - 1, CONSTRAINTS))
         details[:, STARTED], details[:, WORKER] = times[:-1], self._rank
-        np.subtract(times[1:], times[:-1], out=details[:, SECONDS])
+        details[:, SECONDS] = times[1:] - times[:-1]
         done.details = details if measured is None else np.hstack([details, measured])
 
     def warm_up(self, slot: int) -> None:

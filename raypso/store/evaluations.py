@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.arrays import Floats, Integers
+from raypso.arrays import Floats, Integers, find
 from raypso.config.settings import Settings
 from raypso.events import Details
 from raypso.objectives.space import Space
@@ -49,11 +49,11 @@ def write_rows(database: Database, run_id: int, space: Space, results: Results) 
     database.insert("evaluations", rows, replace=True)
 
 
-def write_details(database: Database, run_id: int, details: Details) -> None:
+def packed(run_id: int, details: Details) -> tuple[Any, ...]:
+    """A row of `swarm_details`."""
     table = np.concatenate([details.violation[:, None], details.details], axis=1)
     outputs = _json(details.outputs) if details.outputs else None
-    row = run_id, details.iteration, details.first_particle, len(table), table.tobytes(), outputs
-    database.insert("swarm_details", [row], replace=True)
+    return run_id, details.iteration, details.first_particle, len(table), table.tobytes(), outputs
 
 
 class Block(NamedTuple):
@@ -105,12 +105,12 @@ class Evaluations:
     def blocks(self) -> Iterator[Block]:
         start = 0
         # An asynchronous run has a row for each; its snapshots may show a point twice, or never.
-        for packed in () if self._settings.asynchronous else self._packed():
-            stop = int(packed.ids[-1]) + 1
-            yield from self._rows(start, int(packed.ids[0]))
-            for rows in self._rows(int(packed.ids[0]), stop):
-                packed = _merged(rows, packed)
-            yield packed
+        for block in () if self._settings.asynchronous else self._packed():
+            stop = int(block.ids[-1]) + 1
+            yield from self._rows(start, int(block.ids[0]))
+            for rows in self._rows(int(block.ids[0]), stop):
+                block = _merged(rows, block)
+            yield block
             start = stop
         yield from self._rows(start, 2**63 - 1)
 
@@ -136,8 +136,8 @@ class Evaluations:
         for part in found:
             table = np.frombuffer(part["data"], "<f8").reshape(part["particles"], -1)
             its_ids = part["iteration"] * particles + part["first_particle"] + np.arange(len(table))
-            rows = ids.searchsorted(its_ids)
-            wanted = np.flatnonzero(rows < ids.searchsorted(its_ids, "right"))
+            rows, is_there = find(its_ids, ids)
+            wanted = np.flatnonzero(is_there)
             details = widened(details, table.shape[1])
             details[rows[wanted], : table.shape[1]] = table[wanted]
             its_outputs = json.loads(part["outputs"] or "[]")

@@ -7,6 +7,7 @@ import functools
 import json
 import platform
 import socket
+from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
 
@@ -21,7 +22,7 @@ from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.journal import clear_journal, write_journal
 from raypso.store.migrations import migrate
-from raypso.store.writer import Writer
+from raypso.store.writer import Insertion, Writer
 from raypso.trials import SLOW, Results
 
 _ERROR_CHARACTERS = 4000
@@ -108,22 +109,27 @@ class Recorder:
         self._writer.submit(change, summaries.nbytes + best_position.nbytes + _ROW_BYTES)
 
     def snapshot(self, state: State) -> None:
-        def change() -> None:
-            step = max(1, checkpoints.PIECE_BYTES // state.rows["position"][0].nbytes)
-            for first in range(0, len(state.rows["fitness"]), step):
-                rows = state.part(first, first + step).rows
-                values = rows["position"]
-                values = values if self._space.is_plain else self._space.decode(values)
-                blobs = rows["fitness"].data, values.data, rows["velocity"].data
-                row = self.run_id, state.iteration, first, len(values), *blobs
-                self._database.insert("swarms", [row])
+        fitness, position, velocity = map(
+            state.rows.__getitem__, ("fitness", "position", "velocity")
+        )
 
-        self._writer.submit(change, state.nbytes + _ROW_BYTES)
+        def pieces() -> Iterator[tuple[Any, ...]]:
+            step = max(1, checkpoints.PIECE_BYTES // (8 * position.shape[1]))
+            for first in range(0, len(fitness), step):
+                rows = slice(first, first + step)
+                values = (
+                    position[rows] if self._space.is_plain else self._space.decode(position[rows])
+                )
+                blobs = fitness[rows].data, values.data, velocity[rows].data
+                yield self.run_id, state.iteration, first, len(values), *blobs
+
+        self._writer.submit(Insertion("swarms", pieces()), 2 * position.nbytes + _ROW_BYTES)
 
     def details(self, details: Details) -> None:
-        change = functools.partial(evaluations.write_details, self._database, self.run_id, details)
         size = details.details.nbytes + _ROW_BYTES * (1 + len(details.outputs or ()))
-        self._writer.submit(change, size)
+        self._writer.submit(
+            Insertion("swarm_details", [evaluations.packed(self.run_id, details)]), size
+        )
 
     def checkpoint(self, state: State, journal: list[Results]) -> None:
         """`journal` holds the evaluations that are ahead of this checkpoint."""

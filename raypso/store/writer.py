@@ -1,7 +1,10 @@
 """A thread that writes while the swarm computes, in batches and with bounded memory."""
 
+import itertools
 import threading
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 from raypso.store.database import Database
 
@@ -10,22 +13,33 @@ _BATCH_BYTES = 8 << 20
 _BATCH_SECONDS = 1.0
 
 
+class Insertion(NamedTuple):
+    """Rows for a table. Those that follow each other share a statement, which small swarms feel."""
+
+    table: str
+    rows: Iterable[Sequence[Any]]
+
+
+Change = Insertion | Callable[[], None]
+
+
 class Writer:
     """Changes are committed in order, and each is whole or absent."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._changed = threading.Condition()
-        self._waiting: list[Callable[[], None]] = []
+        self._waiting: list[Change] = []
         self._waiting_bytes = self._submitted = self._committed = self._wanted = 0
         self._closing = False
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
 
-    def submit(self, change: Callable[[], None], size: int = 0, urgent: bool = False) -> None:
+    def submit(self, change: Change, size: int = 0, urgent: bool = False) -> None:
         with self._changed:
-            self._wait_until(lambda: self._waiting_bytes < _MOST_WAITING_BYTES)
+            if self._error or self._waiting_bytes >= _MOST_WAITING_BYTES:
+                self._wait_until(lambda: self._waiting_bytes < _MOST_WAITING_BYTES)
             self._waiting.append(change)
             self._waiting_bytes += size
             self._submitted += 1
@@ -65,10 +79,18 @@ class Writer:
                 self._committed = last
                 self._changed.notify_all()
 
-    def _commit(self, batch: list[Callable[[], None]]) -> None:
+    def _commit(self, batch: list[Change]) -> None:
         with self._database.writing():
-            while batch:
-                batch.pop(0)()
+            for _, changes in itertools.groupby(batch, lambda c: isinstance(c, Insertion)):
+                rows = defaultdict(list)
+                for change in changes:
+                    if isinstance(change, Insertion):
+                        rows[change.table].append(change.rows)
+                    else:
+                        change()
+                for table, parts in rows.items():
+                    self._database.insert(table, itertools.chain.from_iterable(parts), replace=True)
+        batch.clear()
 
     def close(self) -> Exception | None:
         """Write what is left. Returns the error that stopped the writing, if one did."""

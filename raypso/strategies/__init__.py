@@ -19,7 +19,7 @@ class Strategy(Protocol):
     def ask(self, count: int) -> Trials:
         """Up to `count` points within the bounds, with ids that were never given before.
 
-        There may be none only while results are outstanding.
+        There may be none only while results are outstanding. The caller must not change them.
         """
 
     def tell(self, results: Results) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from raypso.config.settings import Settings
 from raypso.kernels import tally as t
 from raypso.kernels.jit import bind
-from raypso.kernels.merit import merits
 from raypso.swarm.group import Group
 from raypso.trials import Results
 
@@ -34,6 +33,7 @@ class Tally:
         self.values[t.ITERATION] = -1
         self.best_position = np.full(settings.dimensions, math.nan)
         self.reports = np.zeros((group.size, t.POSITION + settings.dimensions))
+        self._merit = np.empty(settings.particles if group.size == 1 else 0, np.int64)
         self.report = self.reports[group.rank]
         # Given the run's seconds, counts all the reports as one iteration and returns the flags.
         self.fold = bind(
@@ -43,8 +43,9 @@ class Tally:
     def add(self, results: Results, flags: int = 0, seconds: float = 0.0) -> int:
         """Count these as one iteration of a lone worker. Returns the flags."""
         fitness, violation = results.fitness, results.violation
-        merit = merits(fitness, violation, self.rules.sign)
-        t.write_report(results.positions, fitness, violation, merit, self.report, len(merit), flags)
+        t.report_on(
+            results.positions, fitness, violation, self.rules.sign, self._merit, self.report, flags
+        )
         return self.fold(seconds)
 
     def state(self) -> dict[str, Any]:

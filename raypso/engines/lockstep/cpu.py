@@ -34,12 +34,9 @@ class CpuRun(LockstepRun):
         arrays = swarm.position, swarm.fitness, swarm.violation, swarm.merit, self.tally.report
         self._write_report = bind(t.write_report, arrays, 0, 0)
         self._journal = Journal(job.journal)
-        self._particles = np.arange(method.first, method.first + method.count)
         # The evaluator writes straight into the swarm.
-        self._own = Results.of(Trials(self._particles.copy(), swarm.position), swarm.fitness)
+        self._own = Results.of(Trials(np.arange(method.count), swarm.position), swarm.fitness)
         self._own.violation = swarm.violation
-        if evaluator.address and not worker.constraints:
-            evaluator.gives_details = False  # as in the fused kernel
         self._fused: Classic | None = None
         self._may_sprint = False
         if evaluator.address and isinstance(method, Classic) and method.is_plain:
@@ -51,8 +48,8 @@ class CpuRun(LockstepRun):
                 self._call_sprint(method, 0, self._summaries[:0], 0.0)
 
     def step(self) -> None:
-        method, tally, whole = self._fused, self.tally, self.whole_iterations_left
-        if method and self.iteration >= 0 and whole:
+        method, tally, whole = self._fused, self.tally, self._last_whole - self.iteration
+        if method and self.iteration >= 0 and whole > 0:
             self._evaluated = None
             small = self._may_sprint and self.worker.team.takes_one_call("advance", method.count)
             if small and not self.own_flags():
@@ -61,7 +58,7 @@ class CpuRun(LockstepRun):
             count, raised = method.count, method.advance(self.iteration + 1, self._evaluator)
         else:
             raised = self.method.propose(self.iteration + 1, tally.values, tally.best_position)
-            count = self.method.count if whole else self.affordable
+            count = self.method.count if whole > 0 else self.affordable
             self._evaluate(count)
             self.worker.lap("evaluate")
             self.method.accept(self.iteration + 1)
@@ -70,23 +67,25 @@ class CpuRun(LockstepRun):
 
     def _evaluate(self, count: int) -> None:
         own = self._own
-        np.add(self._particles, (self.iteration + 1) * self.job.settings.particles, out=own.ids)
+        first = (self.iteration + 1) * self.job.settings.particles + self.method.first
+        own.ids = np.arange(first, first + self.method.count)
         if count < len(own.ids):
             own.fitness[count:] = own.violation[count:] = math.nan
             own = own.rows(slice(count))
         parts, left = [], own
-        if self._journal:
+        if self.job.journal and self._journal:
             recalled, trials = self._journal.recall(Trials(own.ids, own.positions))
             parts, left = [recalled] if recalled else [], Results.of(trials)
         while size := len(left.ids):
-            parts.append(done := self._evaluator(left, 0, self._report_failure))
+            self._evaluated = done = self._evaluator(left, 0, self._report_failure)
             if done.pace and self.job.checkpoints:
                 self.link.request(Evaluated(done.copy()))
-            if len(done.ids) == size:
-                break
-            left = left.rows(slice(len(done.ids), None))
+            if done is own:
+                return
+            parts.append(done)
+            left = left.rows(slice(len(done.ids), size))
         self._evaluated = whole = in_id_order(parts) if parts else None
-        if whole is not None and whole is not own:
+        if whole:
             own.fitness[:], own.violation[:] = whole.fitness, whole.violation
 
     def _report_failure(self, failure: Failure) -> None:

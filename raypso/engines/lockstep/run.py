@@ -20,6 +20,11 @@ class LockstepRun(Run):
         super().__init__(job, method.worker, link)
         self.method, self._evaluator = method, evaluator
         self._evaluated: Results | None = None
+        settings = job.settings
+        # The last iteration in which the evaluation budget covers every particle.
+        self._last_whole = (
+            settings.max_evals // settings.particles - 1 if settings.max_evals else math.inf
+        )
         if job.checkpoint:
             method.restore(job.checkpoint)
         method.compile()
@@ -31,8 +36,8 @@ class LockstepRun(Run):
     def run(self) -> None:
         self.anyone(False)  # a slower start elsewhere is not part of the loop's time
         self.start_clock()
-        while not self.stopping:
-            if not self.whole_iterations_left:
+        while not self.flags & ~t.CHECKPOINT_DUE:
+            if self.iteration >= self._last_whole:
                 self._cut()
             self.step()
             self._report()
@@ -40,12 +45,6 @@ class LockstepRun(Run):
                 self.checkpoint()
             self.worker.lap("record")
         self.finish()
-
-    @property
-    def whole_iterations_left(self) -> float:
-        """How many more iterations the evaluation budget covers for every particle."""
-        left = self.tally.rules.evaluations - self.tally.values.item(t.EVALUATIONS)
-        return left if left == math.inf else left // self.worker.settings.particles
 
     @property
     def affordable(self) -> int:

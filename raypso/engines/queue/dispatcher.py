@@ -5,10 +5,10 @@ from typing import Protocol
 
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
-from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Message, Pool, Retired, Task
+from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
 from raypso.engines.queue.run import QueueRun
 from raypso.errors import Interrupted, RunError
-from raypso.events import Evaluated, Failure, Link
+from raypso.events import Evaluated, Failure, Link, Log
 from raypso.kernels import tally as t
 from raypso.kernels.jit import COMPILING, on_first_compile
 from raypso.kernels.team import Team
@@ -80,10 +80,16 @@ class Dispatcher:
             raise Interrupted
         messages = self._pool.receive(patience)
         self._worker.lap("exchange")
-        broke = [message for message in messages if self._take(message)]
-        for message in broke:  # only now, so that the good results beside it are stored
-            assert isinstance(message, Broke)
-            raise message.error
+        error = None
+        for message in messages:
+            if isinstance(message, Done):
+                self._take_results(message)
+            elif isinstance(message, Broke):
+                error = error or message.error
+            else:
+                self._take(message)
+        if error:  # only now, so that the good results beside it are stored
+            raise error
 
     def _start(self) -> None:
         self._started = True
@@ -111,7 +117,7 @@ class Dispatcher:
         if self._in_step:
             trials = run.suggest_iteration()
             self._share = -(-len(trials.ids) // max(1, len(self._idle)))
-            if self._journal:
+            if self._job.journal and self._journal:
                 recalled, trials = self._journal.recall(trials)
                 self._arrived += [recalled] if recalled else []
         else:
@@ -143,11 +149,8 @@ class Dispatcher:
             return self._share
         return min(self._share, max(self._fewest, int(SLOW_SECONDS / self._seconds_each)))
 
-    def _take(self, message: Message) -> bool:
-        """Returns whether the message ends the run."""
+    def _take(self, message: Joined | Lost | Retired | Failure | Log) -> None:
         match message:
-            case Done():
-                self._take_results(message)
             case Joined(worker, slots):
                 self._idle += [(worker, slot) for slot in range(slots)]
                 if not self._started:  # so that a narrow iteration is spread over the workers
@@ -156,13 +159,10 @@ class Dispatcher:
                 self._take_back(worker, cause)
             case Retired(worker):
                 self._remove(worker)
-            case Broke():
-                return True
             case Failure() if self._link.stop_requested():
                 raise Interrupted  # the signal may have been the cause, so it is no failure
             case _:
                 self._link.send(message)
-        return False
 
     def _take_results(self, done: Done) -> None:
         place, results = (done.worker, done.slot), done.results

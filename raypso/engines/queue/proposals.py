@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.arrays import Floats, Integers
+from raypso.arrays import Floats, Integers, find
 from raypso.engines.queue.known import KnownPoints
 from raypso.engines.queue.unvisited import Unvisited
 from raypso.events import State, prefixed, under
@@ -14,12 +14,6 @@ from raypso.trials import Results, Trials
 
 _PATIENCE = 4  # times that a strategy is asked again for the points that it repeated
 _NONE = np.empty(0, np.int64)
-
-
-def _find(wanted: Integers, rising: Integers) -> tuple[Integers, Any]:
-    """The row of each in a sorted array, and whether it is there at all."""
-    rows = rising.searchsorted(wanted)
-    return rows, rows < rising.searchsorted(wanted, "right")
 
 
 class Proposals:
@@ -41,18 +35,19 @@ class Proposals:
         """`count` trials, unless the strategy must wait or the space is used up."""
         before = len(self.pending.ids)
         left = count - self._admit(self.strategy.ask(count))
-        for _ in range(_PATIENCE if self._known else 0):
-            if not left:
-                break
-            left -= self._admit(self.strategy.ask(left))
-        if left and self._known and not self.used_up:
-            for points in self._unvisited.candidates(best_position, left, self.next_id):
-                points = points[:left]
-                left -= self._admit(Trials(np.full(len(points), UNASKED), points))
-                if not left:
-                    break
-            self.used_up = left > 0
+        if left and self._known:
+            self._replace_repeats(left, best_position)
         return self.pending.rows(slice(before, None)) if before else self.pending
+
+    def _replace_repeats(self, left: int, best_position: Floats) -> None:
+        for _ in range(_PATIENCE):
+            if not (left := left - self._admit(self.strategy.ask(left))):
+                return
+        for points in self._unvisited.candidates(best_position, left, self.next_id):
+            points = points[:left]
+            if not (left := left - self._admit(Trials(np.full(len(points), UNASKED), points))):
+                return
+        self.used_up = True
 
     def _admit(self, asked: Trials) -> int:
         """Make the new points pending, and return how many there were."""
@@ -87,7 +82,7 @@ class Proposals:
 
     def _answer(self, repeats: Trials, entries: Integers) -> None:
         assert self._known
-        waits = _find(entries, self._entries)[1]
+        waits = find(entries, self._entries)[1]
         if waits.any():
             self._twin_entries = np.concatenate([self._twin_entries, entries[waits]])
             self._twins = np.concatenate([self._twins, repeats.ids[waits]])
@@ -95,6 +90,7 @@ class Proposals:
         if len(entries):
             results = Results.of(repeats)
             results.fitness, results.violation = self._known.outcomes(entries)
+            results.repeated = True
             self.strategy.tell(results)
 
     def settle(self, results: Results) -> None:
@@ -113,7 +109,7 @@ class Proposals:
         if self._known:
             self._known.settle(entries, results.fitness, results.violation)
         if len(self._twins):
-            rows, due = _find(self._twin_entries, entries)
+            rows, due = find(self._twin_entries, entries)
             self.strategy.tell(results.rows(rows[due]).named(self._twins[due]))
             self._twin_entries, self._twins = self._twin_entries[~due], self._twins[~due]
 

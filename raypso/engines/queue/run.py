@@ -21,14 +21,14 @@ class QueueRun(Run):
 
     def __init__(self, job: Job, worker: Worker, link: Link) -> None:
         self._uncounted: list[Results] = []  # since the last whole iteration
-        self._uncounted_size = 0
+        self._uncounted_size = self._observed = 0
         super().__init__(job, worker, link)
         settings = job.settings
         self._width = settings.particles
         iterations = math.inf if settings.iterations is None else settings.iterations + 1
         self._budget = min(settings.max_evals or math.inf, iterations * self._width)
         self.proposals = Proposals(worker)
-        self.proposals.next_id = self._observed
+        self.proposals.next_id = self._observed = int(self.tally.values[t.EVALUATIONS])
         self._latest: Results | None = None  # the last iteration, and the positions before it
         self._before: Floats | None = None
         if job.checkpoint:
@@ -40,6 +40,7 @@ class QueueRun(Run):
         if arrays := under("uncounted", checkpoint.shared):
             self._uncounted = [Results.from_arrays(arrays)]
             self._uncounted_size = len(self._uncounted[0])
+            self._observed += self._uncounted_size
         if arrays := under("latest", checkpoint.shared):
             self._latest, self._before = Results.from_arrays(arrays), arrays.get("before")
         self._checkpointed = self._mark()
@@ -65,10 +66,6 @@ class QueueRun(Run):
                 proposals.next_id = self._observed
             self._checkpointed = math.nan
             self.checkpoint()
-
-    @property
-    def _observed(self) -> int:
-        return int(self.tally.values.item(t.EVALUATIONS)) + self._uncounted_size
 
     def _mark(self) -> float:
         return self._observed
@@ -107,6 +104,9 @@ class QueueRun(Run):
         self._count(results)
 
     def _count(self, results: Results) -> None:
+        self._observed += len(results.ids)
+        if len(results.ids) == self._width and not self._uncounted:
+            return self._end_iteration(results)
         self._uncounted.append(results)
         self._uncounted_size += len(results.ids)
         while self._uncounted_size >= self._width:
@@ -126,9 +126,12 @@ class QueueRun(Run):
         raised = self.own_flags() | t.DIVERGED * self.proposals.strategy.diverged
         self.flags |= self.tally.add(results, raised, self.seconds)
         self._note_iteration()
-        self.worker.lap("update")
-        self._report()
-        self.worker.lap("record")
+        if self.job.checkpoints or self.job.has_callback:
+            self.worker.lap("update")
+            self._report()
+            self.worker.lap("record")
+        else:
+            self._report()
 
     def conclude(self) -> None:
         """Nothing is pending, and nothing more will be: count the results that are left over."""
@@ -165,9 +168,10 @@ class QueueRun(Run):
         rows, latest = self.proposals.strategy.snapshot(), self._latest
         if rows is None and latest:
             # Without lasting particles, a row is a place in the iteration.
-            position = np.resize(latest.positions, (self._width, latest.positions.shape[1]))
-            fitness = np.full(self._width, np.nan)
-            fitness[: len(latest)] = latest.fitness
+            position, fitness = latest.positions, latest.fitness
+            if missing := self._width - len(fitness):
+                position = np.resize(position, (self._width, position.shape[1]))
+                fitness = np.append(fitness, np.full(missing, np.nan))
             before = position if self._before is None else self._before
             rows = {"position": position, "velocity": position - before, "fitness": fitness}
         # An asynchronous run's evaluations all have a row of their own.

@@ -41,7 +41,7 @@ class CmaEs(Search):
         self.rotated = n <= MOST_ROTATED
         raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
         good, bad = raw[raw > 0], raw[raw <= 0]
-        self.mu_eff = mu_eff = good.sum() ** 2 / (good**2).sum()
+        self.mu_eff = mu_eff = float(good.sum() ** 2 / (good**2).sum())
         self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
         self.d_sigma = 1 + self.c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
         self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
@@ -56,6 +56,8 @@ class CmaEs(Search):
             (1 - self.c_1 - self.c_mu) / (n * self.c_mu),
         )
         self.weights = np.concatenate([good / good.sum(), alpha * bad / -bad.sum()])
+        self.positive_weights, self.sum_of_weights = self.weights.clip(0), float(self.weights.sum())
+        self.negative_weights = self.weights - self.positive_weights
 
     def ask(self, random: Random) -> Floats:
         self.z = random.standard_normal(self.z.shape)
@@ -77,12 +79,12 @@ class CmaEs(Search):
 
     def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
         order = scores.merit.argsort(kind="stable")
-        self.update(self.z[order], self.y[order], self.weights)
+        self.update(self.z[order], self.y[order])
         return self.is_degenerate() or self.has_settled(scores.cost[order], incumbent)
 
-    def update(self, z: Floats, y: Floats, weights: Floats) -> None:
+    def update(self, z: Floats, y: Floats) -> None:
         """One generation, from samples in the order of their rank."""
-        n, positive = self.box.dimensions, np.maximum(weights, 0)
+        n, positive = self.box.dimensions, self.positive_weights
         y_w = positive @ y
         self.mean = self.mean + self.sigma * y_w
         self.generation += 1
@@ -97,8 +99,8 @@ class CmaEs(Search):
         c = self.c_c
         self.p_c = (1 - c) * self.p_c + h_sigma * math.sqrt(c * (2 - c) * self.mu_eff) * y_w
 
-        kept = 1 - self.c_1 - self.c_mu * weights.sum()
-        weights = np.where(weights < 0, n / (z**2).sum(axis=1), 1) * weights
+        kept = 1 - self.c_1 - self.c_mu * self.sum_of_weights
+        weights = positive + self.negative_weights * (n / (z * z).sum(axis=1))
         if self.rotated:
             rank_one, rank_mu = self.p_c[:, None] * self.p_c, (y.T * weights) @ y
         else:

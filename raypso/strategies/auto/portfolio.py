@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.arrays import Floats
+from raypso.arrays import Booleans, Floats
 from raypso.events import prefixed, under
 from raypso.kernels.merit import WORST
 from raypso.strategies.auto.cma_es import CmaEs
@@ -42,6 +42,9 @@ class Portfolio:
     def is_polishing(self) -> bool:
         return isinstance(self._search, QuasiNewton)
 
+    def suffices(self, arrived: Booleans) -> bool:
+        return self._search.suffices(arrived)
+
     def offer(self, point: Point) -> None:
         """A point that was found elsewhere. If it leads, the next polish starts from it."""
         if point.merit < self.incumbent.merit:
@@ -51,7 +54,7 @@ class Portfolio:
         return self._search.ask(random)
 
     def tell(self, points: Floats, scores: Scores, random: Random) -> None:
-        if scores.merit.min() < self._round_best.merit:
+        if scores.merit[scores.merit.argmin()] < self._round_best.merit:
             self._round_best = best_of(points, scores)
             if self._round_best.merit < self.incumbent.merit:
                 self.incumbent = self._round_best

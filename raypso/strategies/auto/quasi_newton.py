@@ -5,7 +5,7 @@ Finite differences and line searches are both whole batches, so every worker tak
 
 import numpy as np
 
-from raypso.arrays import Floats
+from raypso.arrays import Booleans, Floats
 from raypso.strategies.auto.search import Box, Point, Random, Scores, Search, is_hopeless
 from raypso.trials import widened
 
@@ -13,6 +13,7 @@ from raypso.trials import widened
 # objective that prints few digits.
 _DIFFERENCES = (1e-8, 1e-7, 1e-3)
 _MOST_CURVED = 1500  # dimensions for which a full matrix of curvature is kept
+_QUORUM = 0.6  # of a line search's points, when the others are slow to come
 _INSIDE = 1e-11  # aim this far inside each constraint, so that rounding leaves it satisfied
 
 
@@ -91,11 +92,19 @@ class QuasiNewton(Search):
         return self._turn(self.slopes - earlier)
 
     def _differences(self, points: Floats, values: Floats) -> Floats:
+        """Central where both sides have a value, and else from the base to the one that has."""
         n = len(self.free)
-        ends, at = np.tile([self.cost, *self.excess], (n, 1)), self.base[self.free]
-        both = min(n, len(points) - n)
-        ends[:both], at[:both] = values[n : n + both], points[n + np.arange(both), self.free[:both]]
-        return (values[:n] - ends) / (points[np.arange(n), self.free] - at)[:, None]
+        ends = np.tile([self.cost, *self.excess], (2 * n, 1))
+        at = np.tile(self.base[self.free], 2)
+        rows = np.flatnonzero(np.isfinite(values[: 2 * n]).all(axis=1))
+        ends[rows], at[rows] = values[rows], points[rows, self.free[rows % n]]
+        return (ends[:n] - ends[n:]) / (at[:n] - at[n:])[:, None]
+
+    def suffices(self, arrived: Booleans) -> bool:
+        n, heard = len(self.free), np.flatnonzero(arrived)
+        if self.searching:
+            return len(heard) >= _QUORUM * len(arrived)
+        return len(np.unique(heard[heard < 2 * n] % n)) == n
 
     def _turn(self, change_of_slopes: Floats) -> bool:
         self._learn(change_of_slopes @ np.append(1, self.prices))

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from raypso.arrays import Floats, Integers
+from raypso.arrays import Booleans, Floats, Integers
 
 Random = np.random.Generator
 
@@ -64,6 +64,10 @@ class Search:
     def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
         """`incumbent` is the best point of the whole run. Returns whether this search is over."""
         raise NotImplementedError
+
+    def suffices(self, arrived: Booleans) -> bool:
+        """Whether it can go on with only these of the results that it asked for."""
+        return False
 
     def state(self) -> dict[str, Any]:
         return {key: as_stored(getattr(self, key)) for key in self.KEYS}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.arrays import Floats
+from raypso.arrays import Floats, Integers
 from raypso.events import State, prefixed, under
 from raypso.kernels.merit import WORST, merits
 from raypso.strategies.auto.portfolio import Portfolio
@@ -27,6 +27,10 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def _same(ids: Integers, others: Integers) -> bool:
+    return ids.tobytes() == others.tobytes()  # np.array_equal takes ten times as long on a few
 
 
 def can_restore(state: State) -> bool:
@@ -89,6 +93,7 @@ class Auto:
         self._points, self._positions = points, positions
         self._first_id, self._asked, self._waited = self._next_id, 0, 0
         self._next_id += len(points)
+        self._ids = np.arange(self._first_id, self._next_id)
         self._answers: list[Results] = []
         self._missing = len(points)
 
@@ -96,41 +101,51 @@ class Auto:
         return max(self._points.size, self._box.dimensions**2) >= _ONE_THREAD_BELOW
 
     def ask(self, count: int) -> Trials:
+        if self._asked + count <= len(self._points):
+            return self._more_of_the_request(count)
         # A threaded BLAS rounds differently for each number of threads.
         threads = _blas().limit(limits=1) if self._is_large() else contextlib.nullcontext()
         with threads, np.errstate(all="ignore"):
             self._read_inbox()
-            if self._asked == len(self._points):
-                if not self._missing or self._waited > _PATIENCE * self._box.batch:
-                    self._close_request()
-            first, self._asked = self._asked, min(self._asked + count, len(self._points))
-            ids = np.arange(self._first_id + first, self._first_id + self._asked)
-            positions = self._positions[first : self._asked]
+            if self._asked == len(self._points) and (not self._missing or self._can_go_without()):
+                self._close_request()
+            ids, positions = trials = self._more_of_the_request(
+                min(count, len(self._points) - self._asked)
+            )
             if len(ids) == count:
-                return Trials(ids, positions.copy())
+                return trials
             more = np.arange(self._next_id, self._next_id + count - len(ids))
             self._next_id += len(more)
             points = self._filler.ask(more, self._portfolio.incumbent, self._random)
             filling = self._placed(points, mirror=True)[1]
             return Trials(np.concatenate([ids, more]), np.concatenate([positions, filling]))
 
+    def _more_of_the_request(self, count: int) -> Trials:
+        rows = slice(self._asked, self._asked + count)
+        self._asked += count
+        return Trials(self._ids[rows], self._positions[rows])
+
     def tell(self, results: Results) -> None:
-        """They are read at the next `ask`, in the order of their ids, whatever order they came in."""
+        """They are read when they are needed, in the order of their ids, whatever order they came in."""
         if len(results.ids):
             self._inbox.append(results)
+            if not results.repeated and self._asked == len(self._points):
+                self._waited += len(results.ids)
 
     def _read_inbox(self) -> None:
         if not self._inbox:
             return
         results, self._inbox = joined(self._inbox), []
-        ids, end = results.ids.tolist(), self._first_id + len(self._points)
-        if min(ids) < self._first_id or max(ids) >= end:
+        end = self._first_id + len(self._points)
+        if not _same(results.ids, self._ids):
             requested = (self._first_id <= results.ids) & (results.ids < end)
             others = np.flatnonzero(~requested)
-            self._learn_aside(results.rows(others[results.ids[others].argsort(kind="stable")]))
-            results = results.rows(requested)
-        self._answers.append(results)
-        self._missing -= len(results.ids)
+            if len(others):
+                self._learn_aside(results.rows(others[results.ids[others].argsort(kind="stable")]))
+                results = results.rows(requested)
+        if len(results.ids):
+            self._answers.append(results)
+            self._missing -= len(results.ids)
 
     def _scores(self, results: Results) -> Scores:
         merit = merits(results.fitness, results.violation, self._sign)
@@ -138,21 +153,31 @@ class Auto:
 
     def _learn_aside(self, results: Results) -> None:
         scores = self._scores(results)
-        self._waited += len(results) * (self._asked == len(self._points))
         self._portfolio.offer(best_of(self._unit(results.positions), scores))
         self._filler.tell(results.ids, scores, self._portfolio.incumbent)
+
+    def _can_go_without(self) -> bool:
+        """Whether to leave the request's stragglers behind. In step there never are any."""
+        if not self._waited:
+            return False
+        if self._waited > _PATIENCE * max(self._box.batch, self._filler.outstanding):
+            return True
+        arrived = np.zeros(len(self._points), bool)
+        for results in self._answers:
+            arrived[results.ids - self._first_id] = True
+        return self._portfolio.suffices(arrived)
 
     def _close_request(self) -> None:
         size = len(self._points)
         answers = joined(self._answers or [Results.of(Trials(np.arange(0), self._positions[:0]))])
-        scores, rows = self._scores(answers), answers.ids - self._first_id
-        if rows.tolist() != list(range(size)):
+        scores = self._scores(answers)
+        if not _same(answers.ids, self._ids):
             empty = np.empty((size, 0))
             whole = Scores(
                 np.full(size, WORST), np.full(size, np.inf), widened(empty, scores.excess.shape[1])
             )
             for column, values in zip(whole, scores, strict=True):
-                column[rows] = values
+                column[answers.ids - self._first_id] = values
             scores = whole
         self._portfolio.tell(self._points, scores, self._random)
         points = np.ascontiguousarray(self._portfolio.ask(self._random))
@@ -191,6 +216,7 @@ class Auto:
             [Results.from_arrays(arrays)] if (arrays := under(key, own)) else []
             for key in ("inbox", "answers")
         )
+        self._ids = np.arange(self._first_id, self._first_id + len(self._points))
         self._missing = len(self._points) - sum(map(len, self._answers))
         self._portfolio.restore(under("portfolio", own))
         self._filler.restore(under("filler", own))

@@ -1,5 +1,6 @@
 """The swarm of Bortolotti and Izzo, "Particle Swarm Optimization: a parallelized approach"."""
 
+import functools
 import time
 
 import numpy as np
@@ -10,9 +11,11 @@ from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods.base import Method
 
+_TOO_FEW_TO_SHARE = 10_000  # coordinates, among threads
+
 
 class Classic(Method):
-    @property
+    @functools.cached_property
     def is_plain(self) -> bool:
         """Whether the kernel alone does the whole move."""
         settings = self.worker.settings
@@ -37,6 +40,8 @@ class Classic(Method):
     def move(self, iteration: int) -> bool:
         if not self.is_plain:
             return super().move(iteration)
+        if self.swarm.position.size < _TOO_FEW_TO_SHARE:
+            return self._move(iteration, 0, self.count)
 
         def move(_: int, start: int, stop: int) -> bool:
             return self._move(iteration, start, stop)
