@@ -28,18 +28,38 @@ from support import (
 
 import raypso
 
-SETTINGS = {
-    "dimensions": 12, "method": "classic", "particles": 1500, "neighbors": 5, "iterations": 400,
-    "seed": 7, "record_every": 7, "checkpoint_every": 0.05,
-}  # fmt: skip
-RUN = ["run", "--function", "rastrigin", *flags(**SETTINGS)]
+COMMON = {
+    "dimensions": 12,
+    "seed": 7,
+    "record_every": 7,
+    "checkpoint_every": 0.05,
+    "iterations": 400,
+}
+# A built-in under `classic` runs in lockstep, and `auto` on the queue.
+ENGINES = {
+    "lockstep": COMMON
+    | {"function": "rastrigin", "method": "classic", "particles": 1500, "neighbors": 5},
+    "queue": COMMON
+    | {
+        "function": f"{Path(__file__).with_name('soak_model.py')}:rastrigin",
+        "bounds": (-5, 5),
+        "particles": 12,
+    },
+}
 VICTIMS = ("local driver", "ray driver", "actor", "rank")
 SIGNALS = (signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
 
 
-def unbroken(folder):
-    db = Path(folder, "unbroken.db")
-    return answer(raypso.minimize("rastrigin", db=db, **SETTINGS)), record_of(db)
+def unbroken(folder, engine):
+    db = Path(folder, f"{engine}.db")
+    return answer(raypso.minimize(None, db=db, **ENGINES[engine])), everything_in(db)
+
+
+def everything_in(db):
+    evaluations = raypso.open_run(db).evaluations
+    iterations = evaluations["id"] // raypso.open_run(db).settings["particles"]
+    kept = iterations % COMMON["record_every"] == 0  # the others are there only if they were slow
+    return record_of(db), [evaluations[name][kept].tolist() for name in ("id", "fitness", "x1")]
 
 
 def has_a_run(db):
@@ -53,7 +73,7 @@ def pick(rng, victim, process):
 
     def is_one(candidate):
         if victim == "actor":
-            return candidate.name().startswith("ray::Actor")
+            return candidate.name().startswith(("ray::Actor", "ray::SocketActor"))
         return candidate.name().startswith("python")
 
     return rng.choice(
@@ -61,11 +81,13 @@ def pick(rng, victim, process):
     )
 
 
-def kill_and_compare(rng, victim, number, db, expected):
+def kill_and_compare(rng, victim, number, db, engine, expected):
     """Returns the iteration that was on disk when the signal was sent."""
     launcher = mpiexec(rng.choice([2, 3])) if victim == "rank" else []
     placement = ["--workers", 2] if victim in ("ray driver", "actor") else []
-    with started(*launcher, *RAYPSO, *RUN, *placement, "--db", db) as process:
+    with started(
+        *launcher, *RAYPSO, "run", *flags(**ENGINES[engine]), *placement, "--db", db
+    ) as process:
         wait_until(lambda: has_a_run(db))
         # One kill in ten comes before the first iteration.
         moment = rng.randrange(-33, 300)
@@ -84,7 +106,7 @@ def kill_and_compare(rng, victim, number, db, expected):
         assert process.returncode in (128 + number, 128 + signal.SIGTERM), log
     elsewhere = rng.choice([[], [], mpiexec(2)])
     assert answer(raypso_json("resume", db, launcher=elsewhere)) == expected[0]
-    assert record_of(db) == expected[1]
+    assert everything_in(db) == expected[1]
     assert sql(db, "PRAGMA integrity_check") == [("ok",)]
     return reached
 
@@ -92,13 +114,16 @@ def kill_and_compare(rng, victim, number, db, expected):
 def main(kills=100, seed=1):
     rng = random.Random(seed)
     with tempfile.TemporaryDirectory() as folder:
-        expected = unbroken(folder)
+        expected = {engine: unbroken(folder, engine) for engine in ENGINES}
         for case in range(kills):
             victim = rng.choices(VICTIMS, (4, 1, 1, 4))[0]
             number = signal.SIGKILL if victim == "actor" else rng.choice(SIGNALS)
-            db = Path(folder, f"{case}.db")
-            reached = kill_and_compare(rng, victim, number, db, expected)
-            print(f"{case + 1}: {number.name} to the {victim} at {reached}: identical", flush=True)
+            db, engine = Path(folder, f"{case}.db"), list(ENGINES)[case % 2]
+            reached = kill_and_compare(rng, victim, number, db, engine, expected[engine])
+            print(
+                f"{case + 1}, {engine}: {number.name} to the {victim} at {reached}: identical",
+                flush=True,
+            )
             db.unlink()
 
 

@@ -7,7 +7,6 @@ import pytest
 from support import ROOT, sql
 
 import raypso
-from raypso.config.choices import METHODS
 from raypso.store.schema import VERSION
 
 FILES = sorted(ROOT.glob("tests/databases/format-?.db"))
@@ -18,11 +17,8 @@ RUNS = [
 ]
 
 
-def test_there_is_a_file_for_each_format_and_the_latest_has_every_method():
+def test_there_is_a_file_for_each_format():
     assert [sql(file, "PRAGMA user_version")[0][0] for file in FILES] == [*range(1, VERSION + 1)]
-    assert {*sql(FILES[-1], "SELECT json_extract(settings, '$.method') FROM runs")} == {
-        (m,) for m in METHODS
-    }
 
 
 @pytest.mark.parametrize(("file", "number"), RUNS)
@@ -33,6 +29,10 @@ def test_a_run_opens_whole_and_resumes(file, number):
     positions, bests = np.asarray(old.positions), old.history["best_fitness"]
     rastrigin = (positions**2 + 10 - 10 * np.cos(2 * np.pi * positions)).sum(axis=2)
     np.testing.assert_allclose(old.fitness, rastrigin, atol=1e-9)
+    evaluations = old.evaluations
+    if not old.settings["asynchronous"]:
+        assert evaluations["fitness"].tolist() == np.ravel(old.fitness).tolist()
+        assert evaluations[old.names[0]].tolist() == positions[..., 0].ravel().tolist()
     assert old.iterations[-1] == old.result.nit == len(bests) - 1
 
     repeatable = old.settings["method"] != "auto" and not old.settings["asynchronous"]

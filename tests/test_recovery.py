@@ -27,6 +27,13 @@ def troubled(action):
     return fun
 
 
+@pytest.fixture
+def in_lockstep(monkeypatch):
+    """test_queue.py has the losses of the other engine."""
+    monkeypatch.setattr("raypso.engines.job._MANY_PARTICLES", 1)
+
+
+@pytest.mark.usefixtures("in_lockstep")
 @pytest.mark.parametrize(
     ("number", "collective"),
     [(signal.SIGKILL, "zmq"), (signal.SIGKILL, "gloo"), (signal.SIGSTOP, "zmq")],
@@ -42,23 +49,27 @@ def test_a_lost_actor_is_replaced_without_a_database(caplog, number, collective)
     assert "recovery 1 of 3" in caplog.text and "from iteration 0 " not in caplog.text
 
 
-def test_a_slow_evaluation_that_holds_the_gil_is_no_loss():
+@pytest.mark.parametrize("method", ["classic", "auto"])
+@pytest.mark.usefixtures("in_lockstep")
+def test_a_slow_evaluation_that_holds_the_gil_is_no_loss(method):
     def busy():
         import ctypes
 
         ctypes.PyDLL(None).sleep(5)
 
     began = time.monotonic()
-    result = raypso.minimize(troubled(busy), workers=2, peer_timeout=2, recoveries=0, **SWARM)
+    settings = SWARM | {"method": method, "peer_timeout": 2, "recoveries": 0}
+    result = raypso.minimize(troubled(busy), workers=2, **settings)
     assert result.success and time.monotonic() - began > 5
 
 
-def test_attempts_are_bounded():
+@pytest.mark.parametrize("method", ["classic", "auto"])
+def test_attempts_are_bounded(method):
     def fun(x):
         with open("attempts", "a") as attempts:
             attempts.write(".")
         os._exit(1)
 
     with pytest.raises(raypso.RunError, match="gave up after 1 recoveries"):
-        raypso.minimize(fun, backend="ray", workers=1, recoveries=1, **SWARM)
+        raypso.minimize(fun, backend="ray", workers=1, recoveries=1, **SWARM | {"method": method})
     assert Path("attempts").read_text() == ".."

@@ -57,6 +57,11 @@ def test_an_extended_run_equals_an_unbroken_one(neighbors, short, long):
     assert record_of("cut.db") == record_of("whole.db")
 
 
+@pytest.fixture(scope="module", params=soak.ENGINES)
+def unbroken(request, tmp_path_factory):
+    return request.param, soak.unbroken(tmp_path_factory.mktemp("unbroken"), request.param)
+
+
 @pytest.mark.parametrize(
     ("victim", "number"),
     [
@@ -68,17 +73,19 @@ def test_an_extended_run_equals_an_unbroken_one(neighbors, short, long):
         ("actor", signal.SIGKILL),
     ],
 )
-def test_a_killed_run_loses_nothing(tmp_path, victim, number):
+def test_a_killed_run_loses_nothing(tmp_path, unbroken, victim, number):
     rng = random.Random(f"{victim} {number}")
-    soak.kill_and_compare(rng, victim, number, tmp_path / "a.db", soak.unbroken(tmp_path))
+    soak.kill_and_compare(rng, victim, number, tmp_path / "a.db", *unbroken)
 
 
 @pytest.mark.parametrize(
     ("ranks", "mode"), [(0, []), (2, []), (2, ["--asynchronous"])], ids=["local", "mpi", "async"]
 )
-def test_only_evaluations_in_flight_are_repeated(ranks, mode):
+@pytest.mark.parametrize("method", ["classic", "auto"])
+def test_only_evaluations_in_flight_are_repeated(ranks, mode, method):
     Path("slow.py").write_text(SLOW)
     settings = SMALL | {"bounds": (-1, 1), "iterations": 4, "record_every": 1000}
+    settings |= {"method": method, "checkpoint_every": 0.4}
     run = "run", "--function", "slow.py:f", *flags(**settings), "--db", "a.db", *mode
     with started(*(mpiexec(ranks) if ranks else []), *RAYPSO, *run):
         wait_until(lambda: len(calls()) >= 26)
@@ -86,6 +93,7 @@ def test_only_evaluations_in_flight_are_repeated(ranks, mode):
     result = raypso.resume("a.db")
     assert result.nfev == 50 and 50 <= len(calls()) <= 50 + max(ranks, 1)
     assert [row[0] for row in record_of("a.db")[0]] == [0, 1, 2, 3, 4]
+    assert len(raypso.open_run("a.db").evaluations["id"]) == 50
     if not mode:
         assert answer(result) == answer(raypso.minimize(lambda x: float(x @ x), **settings))
 
