@@ -17,7 +17,7 @@ from raypso.engines.queue.worker import QueueWorker
 from raypso.logs import log
 from raypso.objectives.loading import Objective
 
-_NAP_SECONDS = 1e-3
+_NAP_SECONDS = 5e-4
 _STALL_SECONDS, _MOST_STALLS = 0.05, 2
 _FEWEST_TO_SPARE_ONE = 4  # ranks
 
@@ -76,7 +76,7 @@ class Leader:
         self._woke_at = self._longest_stall = 0.0
         self._stalls = 0  # evaluations in a row that kept the deputy from waking
         self._error: BaseException | None = None
-        self._over = False
+        self._over = self._heard = False
 
     @property
     def starting(self) -> bool:
@@ -100,7 +100,7 @@ class Leader:
                 messages.append(found.recv())
             return bool(messages)
 
-        wait_for(gather, 0 if self._own_task else seconds)
+        self._heard = wait_for(gather, 0 if self._own_task else seconds, _NAP_SECONDS)
         for message in messages:
             match message:
                 case Joined(rank):
@@ -176,6 +176,9 @@ class Leader:
             if self._turn.acquire(blocking=False):
                 try:
                     if not self._over:
+                        self._dispatcher.step(0)
+                    while self._heard and not self._over:  # whoever has just reported is waiting
+                        self._heard = False
                         self._dispatcher.step(0)
                 except BaseException as error:
                     self._error = error

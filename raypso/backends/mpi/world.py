@@ -40,7 +40,9 @@ def load_mpi() -> Any:
     return MPI
 
 
-def wait_for(ready: Callable[[], Any], seconds: float = float("inf")) -> Any:
+def wait_for(
+    ready: Callable[[], Any], seconds: float = float("inf"), nap: float = _LONGEST_NAP
+) -> Any:
     """Poll until `ready` gives something, or time is up.
 
     MPI's own waits spin, which starves ranks that share a core, and are deaf to signals.
@@ -50,5 +52,5 @@ def wait_for(ready: Callable[[], Any], seconds: float = float("inf")) -> Any:
         if waited < _SPIN_SECONDS:
             os.sched_yield()
         else:
-            time.sleep(min(waited / 16, _LONGEST_NAP))
+            time.sleep(min(waited / 16, nap))
     return result
