@@ -83,6 +83,15 @@ class Failure(NamedTuple):
     counted_as_worst: bool
 
 
+class LineRead(NamedTuple):
+    """Where a program's output had its fitness."""
+
+    fitness: float
+    violation: float
+    line: str
+    in_a_table: bool
+
+
 class Log(NamedTuple):
     rank: int
     level: int
@@ -97,7 +106,7 @@ class Finished(NamedTuple):
     timings: dict[str, float]  # seconds in each of PHASES, and bytes_received
 
 
-Event = Part | Progress | Consult | Evaluated | Details | Failure | Log | Finished
+Event = Part | Progress | Consult | Evaluated | Details | Failure | LineRead | Log | Finished
 
 
 class Link(Protocol):

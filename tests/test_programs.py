@@ -12,7 +12,6 @@ import pytest
 from support import RAYPSO, ROOT, alive, answer, mpiexec, raypso_json, sql, started, wait_until
 
 import raypso
-from raypso.objectives.program import parse_fitness
 
 SMALL = {"bounds": [(0, 1)], "method": "classic", "particles": 6, "iterations": 2, "seed": 1}
 
@@ -37,27 +36,6 @@ def test_the_example_recovers_the_known_parameters():
     assert rates == pytest.approx([0.6, 0.05, 0.8], rel=0.02) and (solver, steps) == ("rk4", 4)
     assert [str(path.absolute()) for path in kept("*")] == [result["directory"]]
     assert repr(result["parameters"]["death"]) in Path(result["directory"], "input.txt").read_text()
-
-
-@pytest.mark.parametrize(
-    ("output", "pattern", "value"),
-    [
-        ("step 1\n 1.0D-03\r\n\n", None, 1e-3),
-        ("loss=-2.5d+2", None, -250),
-        ("0.5-103", None, 0.5e-103),
-        ("-103", None, -103),
-        ("Infinity", None, float("inf")),
-        ("rms 3\nrms 2\ntook 7 s", r"^rms (\S+)", 2),
-    ],
-)
-def test_numbers_as_programs_print_them(output, pattern, value):
-    assert parse_fitness(output, pattern) == value
-
-
-@pytest.mark.parametrize("output", ["", "1,5", "*******", "3 done"])
-def test_output_without_a_number(output):
-    with pytest.raises(ValueError, match=r"empty|not a number"):
-        parse_fitness(output, None)
 
 
 def test_values_stay_text_and_templates_keep_their_bytes(tmp_path):

@@ -80,7 +80,7 @@ raypso.minimize(straggler, {BOX}, method="classic", particles=12, iterations=0)
 def test_an_idle_actor_takes_the_next_trial():
     result = raypso.minimize(
         straggler, BOX, method="classic", particles=12, iterations=0, workers=2
-    )  # noqa: F821
+    )
     assert result.nfev == len(Path("calls").read_text()) == 12
 
 

@@ -35,7 +35,7 @@ _CPU_ONLY = (
     "command", "vectorized", "constraints", "timeout", "retries", "on_failure", "inertia",
     "velocity_limit", "walls", "asynchronous",
 )  # fmt: skip
-_PROGRAM_KEYS = ("templates", "files", "output", "pattern", "extra_outputs")
+_PROGRAM_KEYS = ("templates", "files", "stdin", "output", "pattern", "extra_outputs")
 
 
 class Given(NamedTuple):

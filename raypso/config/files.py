@@ -1,6 +1,5 @@
 """Read a config file, however its editor saved it."""
 
-import codecs
 import os
 from pathlib import Path
 
@@ -8,15 +7,10 @@ from raypso.config.build import Given
 from raypso.config.ini import read_ini
 from raypso.config.toml import read_toml
 from raypso.errors import InputError
+from raypso.text import wide_encoding, with_newlines
 
 _LARGEST_FILE = 1_000_000
 _READERS = {".toml": read_toml, ".ini": read_ini}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Given]:
@@ -40,18 +34,13 @@ def read_text(file: Path) -> str:
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{file}: is not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a")
+    return with_newlines(text)
 
 
 def _decode(data: bytes) -> str:
     """A code page is not guessed: its letters become U+FFFD, which only a comment may hold."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if data.count(0) > len(data) // 4:
-        little = data[1::2].count(0) > data[::2].count(0)
-        return data.decode("utf-16-le" if little else "utf-16-be", "replace")
+    if encoding := wide_encoding(data):
+        return data.decode(encoding, "replace")
     try:
         return data.decode()
     except UnicodeDecodeError:

@@ -10,6 +10,7 @@ from raypso.config import values
 # Always either {"choices": [...]} or {"low", "high", "scale", "integer"}.
 Parameter = dict[str, Any]
 
+_LARGEST_INTEGER = 2**53  # that a float holds to the last digit
 _KEYS = ("low", "high", "scale", "integer", "choices")
 
 
@@ -28,7 +29,10 @@ def parse_parameters(value: Any) -> dict[str, Parameter]:
 
 
 def _parse_one(description: Any) -> Parameter:
-    if isinstance(description, str | bool):
+    if getattr(description, "ndim", None) == 0:  # one of NumPy's numbers
+        description = description.item()
+    is_huge = isinstance(description, int) and abs(description) > _LARGEST_INTEGER
+    if isinstance(description, str | bool) or is_huge:
         description = {"choices": [description]}
     elif isinstance(description, int | float):
         fixed = description
@@ -40,7 +44,9 @@ def _parse_one(description: Any) -> Parameter:
             hint = values.suggestion(str(key), _KEYS) or f"; the keys are {', '.join(_KEYS)}"
             raise ValueError(f"unknown key {key}{hint}")
     if "choices" in description:
-        choices = values.items(description["choices"])
+        choices = [
+            c.item() if hasattr(c, "item") else c for c in values.items(description["choices"])
+        ]
         if len(description) > 1:
             raise ValueError("choices cannot be combined with other keys")
         if not choices or not all(isinstance(choice, str | int | float) for choice in choices):

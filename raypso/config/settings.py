@@ -60,6 +60,9 @@ class Settings:
     files: tuple[str, ...] = setting(
         (), list_of(values.path), None, "Files and folders to copy in."
     )
+    stdin: str | None = setting(
+        None, values.inner_path, None, "The template or file that the program reads as its input."
+    )
     output: str | None = setting(None, values.inner_path, None, "The file with the fitness.")
     pattern: str | None = setting(None, values.pattern, None, "Where in the output it stands.")
     extra_outputs: dict[str, str] | None = setting(

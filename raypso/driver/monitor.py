@@ -13,6 +13,7 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.driver.display import Display
 from raypso.driver.outcome import Outcome, make_result, verdict
+from raypso.driver.readings import Readings
 from raypso.driver.signals import Interruption
 from raypso.engines.job import Job
 from raypso.errors import Interrupted, ObjectiveError
@@ -23,6 +24,7 @@ from raypso.events import (
     Event,
     Failure,
     Finished,
+    LineRead,
     Log,
     Part,
     Progress,
@@ -53,6 +55,7 @@ class Monitor:
         self.job, self._recorder, self._callback = job, recorder, callback
         self._interruption, self.stop_requested = interruption, interruption.requested
         self._space, self._display = Space(job.settings), Display(job.settings)
+        self._readings = Readings(job.settings)
         self._lock = threading.RLock()
         self._timings = defaultdict(float, timings)
         self._failures = self._consulted = 0
@@ -107,6 +110,8 @@ class Monitor:
                         self._recorder.evaluated(results)
                 case Failure():
                     self._note_failure(event)
+                case LineRead():
+                    self._readings.note(event)
                 case Log(rank, level, text):
                     log.log(level, "[rank %d] %s", rank, text)
                 case Finished(flags, timings):
@@ -190,6 +195,7 @@ class Monitor:
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
+        self._readings.conclude(outcome.result["fun"])
         self._close(status, success, message)
         return outcome
 

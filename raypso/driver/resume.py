@@ -10,12 +10,14 @@ from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.past import Past
+from raypso.driver.relocation import relocated
 from raypso.driver.run import drive
 from raypso.errors import InputError
 from raypso.logs import log, logging_at
-from raypso.objectives.fingerprint import describe, fingerprint, same_objective
+from raypso.objectives.identity.fingerprint import describe, differences, fingerprint, in_words
+from raypso.objectives.identity.format_1 import is_unchanged
 from raypso.objectives.loading import Objective, resolve
-from raypso.objectives.program import check_program
+from raypso.objectives.program_check import check_program
 from raypso.objectives.space import Space
 from raypso.store.claim import Claim
 from raypso.store.database import Database
@@ -68,6 +70,7 @@ def resume(
 def _settings(
     row: Row, db: str, changes: Mapping[str, Given], objective: Objective, past: Past
 ) -> Settings:
+    row = row | {"settings": relocated(row["settings"], db)}
     kept = {key: given for key, given in given_in(row).items() if key not in PLACEMENT}
     if objective.function:
         kept.pop("function", None)
@@ -97,11 +100,20 @@ def _settings(
 def _compare(row: Row, objective: Objective, settings: Settings, force: bool) -> None:
     if settings.command:  # a missing file is better named than reported as a change
         check_program(settings, Space(settings))
-    if same_objective(row["fingerprint"], fingerprint(objective, settings)):
+    before = row["fingerprint"]
+    if "parts" in before:
+        changed, unsure = differences(before, fingerprint(objective, settings))
+    else:
+        changed = [] if is_unchanged(before, objective, settings) else ["its code or data"]
+        unsure = ["data in objects, which format 1 did not note"] * bool(objective.function)
+    if unsure:
+        log.warning("cannot tell whether the objective has changed in %s", in_words(unsure))
+    if not changed:
         return
     if not force:
         raise InputError(
             f"function: the objective {describe(objective, settings)} or a constraint has changed "
-            f"since run {row['id']}; to go on all the same, use --force (force=True)"
+            f"since run {row['id']}, in {in_words(changed)}; to go on all the same, use --force "
+            "(force=True)"
         )
     log.warning("the objective has changed; the bests so far keep their old fitness")

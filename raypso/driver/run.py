@@ -18,9 +18,9 @@ from raypso.errors import Interrupted
 from raypso.logs import log, logging_at
 from raypso.objectives.directories import Directories, new_workdir
 from raypso.objectives.evaluator import calling
-from raypso.objectives.fingerprint import describe, fingerprint
+from raypso.objectives.identity.fingerprint import describe
 from raypso.objectives.loading import Objective, resolve
-from raypso.objectives.program import check_program
+from raypso.objectives.program_check import check_program
 from raypso.objectives.space import Space
 from raypso.swarm import cuda
 
@@ -103,17 +103,15 @@ def _begin(
         check_file(settings.db, must_exist=False)
         check_disk(settings, past.checkpoint.iteration if past and past.checkpoint else 0)
     if settings.command:
-        if unused := check_program(settings, Space(settings)):
-            log.warning("neither the command nor a template uses %s", ", ".join(unused))
+        for warning in check_program(settings, Space(settings)):
+            log.warning("%s", warning)
         if not past:
             settings = replace(settings, workdir=new_workdir(settings.workdir))
     recorder, name = None, describe(objective, settings)
     if settings.db:
         from raypso.store.recorder import Recorder
 
-        recorder = Recorder(
-            settings, name, fingerprint(objective, settings), past.run_id if past else None
-        )
+        recorder = Recorder(settings, objective, past.run_id if past else None)
     log.info(
         "%s: %s%s, %d particles in %d dimensions, seed %d; %s backend, %d x %d threads%s",
         name, "asynchronous " * settings.asynchronous, settings.method,
@@ -144,13 +142,14 @@ def _begin(
 
 def _end(monitor: Monitor | None, interrupted: Interrupted | None) -> Outcome:
     assert monitor
-    # Before the record closes, while this process still has the run to itself.
-    directory = _tidy(monitor.job.settings)
+    settings = monitor.job.settings
+    _tidy(settings)  # before the record closes, while this process still has the run to itself
     outcome = monitor.finish(interrupted)
-    if directory:
+    if settings.command and (directory := Directories(settings).of_result(outcome.result["fun"])):
         outcome.result["directory"] = directory
     return outcome
 
 
-def _tidy(settings: Settings) -> str | None:
-    return Directories(settings).tidy() if settings.command else None
+def _tidy(settings: Settings) -> None:
+    if settings.command:
+        Directories(settings).tidy()

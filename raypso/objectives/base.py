@@ -8,7 +8,7 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
-from raypso.events import Failure
+from raypso.events import Failure, LineRead
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.space import Space
 from raypso.trials import CONSTRAINTS, QUICK, SLOW, SLOW_TOGETHER, Results
@@ -16,7 +16,7 @@ from raypso.trials import CONSTRAINTS, QUICK, SLOW, SLOW_TOGETHER, Results
 # Storing an evaluation costs a commit, so quicker ones are cheaper to repeat.
 SLOW_SECONDS = 0.01
 
-Report = Callable[[Failure], object]
+Report = Callable[[Failure | LineRead], object]
 
 
 class Evaluator(ABC):

@@ -54,21 +54,23 @@ class Directories:
         if spare:
             shutil.rmtree(spare, ignore_errors=True)
 
-    def ranked(self) -> list[Path]:
-        """The workers' bests, the best first."""
+    def _ranked(self) -> list[tuple[Path, float]]:
+        """The workers' bests with their fitness, the best first."""
         standings = {}
         for file in self._root.glob(f"best-*/{_FITNESS_FILE}"):
-            with contextlib.suppress(OSError):  # a run that is going replaces them
-                values = map(float, file.read_text().split())
-                standings[file.parent] = self._standing(file.parent, *values)
+            with contextlib.suppress(OSError, ValueError):  # a run that is going replaces them
+                fitness, violation = map(float, file.read_text().split())
+                standings[file.parent, fitness] = self._standing(file.parent, fitness, violation)
         return sorted(standings, key=standings.__getitem__)
 
-    def tidy(self) -> str | None:
-        """Once no worker runs: remove all but the failures and the best, and return the best."""
-        kept = self.ranked()
-        for spare in [*kept[1:], *self._root.glob("running-*")]:
+    def of_result(self, fitness: float) -> str | None:
+        """The directory of the evaluation that gave this result, if it is here."""
+        return next((str(path) for path, its in self._ranked() if its == fitness), None)
+
+    def tidy(self) -> None:
+        """Once no worker runs: remove all but the failures and the best."""
+        for spare in [*(path for path, _ in self._ranked()[1:]), *self._root.glob("running-*")]:
             shutil.rmtree(spare, ignore_errors=True)
-        return str(kept[0]) if kept else None
 
     def _standing(self, directory: Path, fitness: float, violation: float) -> tuple[float, ...]:
         _, iteration, particle, _ = directory.name.split("-", 3)

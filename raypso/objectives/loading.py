@@ -122,9 +122,12 @@ def is_users_own(module: Any) -> bool:
     file = getattr(module, "__dict__", {}).get("__file__")
     if not isinstance(file, str) or not file.endswith(".py"):
         return False
+    return not is_installed(file)
+
+
+def is_installed(file: str | Path) -> bool:
     file = os.path.realpath(file)
-    installed = f"{os.sep}site-packages{os.sep}" in file or file.startswith(_installed_roots())
-    return not installed
+    return f"{os.sep}site-packages{os.sep}" in file or file.startswith(_installed_roots())
 
 
 def _dumps(objective: Objective) -> bytes:

@@ -34,7 +34,7 @@ class PointFunction:
         """This slot's last evaluation has failed. Returns the directory of its files, if any."""
         return None
 
-    def conclude(self, slot: int, fitness: float, violation: float) -> None:
+    def conclude(self, slot: int, fitness: float, violation: float, report: Report) -> None:
         """This slot's last evaluation has this outcome."""
 
     def warm_up(self, slot: int) -> None: ...
@@ -95,7 +95,7 @@ class Pointwise(Evaluator):
         if self.gives_details:
             self._add_details(done, np.array(times), measured)
         if always_slow:
-            function.conclude(slot, done.fitness.item(), done.violation.item())
+            function.conclude(slot, done.fitness.item(), done.violation.item(), report)
         return done
 
     def _add_details(self, done: Results, times: Floats, measured: Floats | None) -> None:

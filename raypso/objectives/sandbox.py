@@ -53,15 +53,17 @@ def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
     return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})", detail)
 
 
-def execute(request: tuple[list[str], str]) -> int | str:
+def execute(request: tuple[list[str], str, str | None]) -> int | str:
     """Run a program in a directory. Returns its exit status, or why it could not start.
 
     It stands here, away from NumPy, because hundreds of sandboxes may each import it.
     """
-    command, directory = request
+    command, directory, stdin = request
     with open(f"{directory}/{STDOUT}", "wb") as out, open(f"{directory}/{STDERR}", "wb") as err:
         try:
-            return subprocess.run(command, cwd=directory, stdout=out, stderr=err).returncode
+            with open(f"{directory}/{stdin}" if stdin else os.devnull, "rb") as source:
+                streams: Any = {"stdin": source, "stdout": out, "stderr": err}
+                return subprocess.run(command, cwd=directory, **streams).returncode
         except (OSError, ValueError) as error:
             return str(error)
 

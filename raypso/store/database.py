@@ -15,6 +15,7 @@ import sqlite_utils
 
 from raypso.errors import InputError, RunError
 from raypso.store.schema import APPLICATION_ID, TABLES, VERSION
+from raypso.text import encodable
 
 MAGIC = b"SQLite format 3\0"
 _PAGE_SIZE = 8192
@@ -114,7 +115,7 @@ class Database:
         return bool(self.execute("SELECT 1 FROM sqlite_master WHERE name = ?", table).fetchall())
 
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
-        return self.tables.execute(sql, parameters)
+        return self.tables.execute(sql, [encodable(p) if type(p) is str else p for p in parameters])
 
     def query(self, sql: str, *parameters: Any) -> list[dict[str, Any]]:
         return list(self.tables.query(sql, parameters))

@@ -16,13 +16,17 @@ from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
 from raypso.events import Details, Failure, State
+from raypso.objectives.identity.fingerprint import describe, fingerprint, settled
+from raypso.objectives.loading import Objective
 from raypso.objectives.space import Space
 from raypso.store import checkpoints, evaluations
 from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.journal import clear_journal, write_journal
 from raypso.store.migrations import migrate
+from raypso.store.runs import read_run
 from raypso.store.writer import Insertion, Writer
+from raypso.text import encodable
 from raypso.trials import SLOW, Results
 
 _ERROR_CHARACTERS = 4000
@@ -45,10 +49,9 @@ def _versions() -> dict[str, str]:
 class Recorder:
     """Starts a new run, or continues run `run_id`, which the caller has claimed."""
 
-    def __init__(
-        self, settings: Settings, objective: str, fingerprint: dict[str, str], run_id: int | None
-    ) -> None:
-        self._settings, self._space = settings, Space(settings)
+    def __init__(self, settings: Settings, objective: Objective, run_id: int | None) -> None:
+        self._settings, self._space, self._objective = settings, Space(settings), objective
+        self._fingerprint = fingerprint(objective, settings)
         with contextlib.ExitStack() as stack:
             self._database = database = Database(
                 str(settings.db), create=True, lock_timeout=settings.lock_timeout
@@ -60,14 +63,17 @@ class Recorder:
                     started = database.execute("INSERT INTO runs (started) VALUES (?)", now())
                     run_id = started.lastrowid or 0
                     stack.callback(Claim(database.path, run_id).close)
+                else:
+                    earlier = read_run(database, run_id)["fingerprint"]
+                    self._fingerprint["volatile"] = earlier.get("volatile", {})
                 self.run_id = run_id
                 self._update(
                     status="running", ended=None, success=None, message=None,
-                    objective=objective, label=settings.label, seed=settings.seed,
+                    objective=describe(objective, settings), label=settings.label, seed=settings.seed,
                     method=settings.method, host=socket.gethostname(),
                     backend=settings.backend, workers=settings.workers, threads=settings.threads,
                     settings=json.dumps(dataclasses.asdict(settings)),
-                    versions=json.dumps(_versions()), fingerprint=json.dumps(fingerprint),
+                    versions=json.dumps(_versions()), fingerprint=json.dumps(self._fingerprint),
                 )  # fmt: skip
             self._writer = Writer(database)
             self.settle = self._writer.settle
@@ -156,7 +162,8 @@ class Recorder:
         row = (
             self.run_id, *divmod(failure.id, self._settings.particles), failure.attempt, now(),
             json.dumps(self._space.by_name(self._space.decode(failure.position))),
-            failure.reason, failure.detail[-_ERROR_CHARACTERS:], failure.directory,
+            encodable(failure.reason), encodable(failure.detail[-_ERROR_CHARACTERS:]),
+            failure.directory and encodable(failure.directory),
         )  # fmt: skip
 
         # A resumed run meets again the failures that came after its checkpoint.
@@ -166,6 +173,9 @@ class Recorder:
     def close(self, status: str, success: bool, message: str, timings: dict[str, float]) -> None:
         with self._resources:
             ending = {"status": status, "ended": now(), "success": success, "message": message}
+            with contextlib.suppress(OSError):  # a file may have gone, as in an outage
+                now_seen = fingerprint(self._objective, self._settings)
+                ending["fingerprint"] = json.dumps(settled(self._fingerprint, now_seen))
             with contextlib.suppress(InputError, RunError):
                 self._writer.submit(lambda: self._update(**ending, timings=json.dumps(timings)))
             if error := self._writer.close():

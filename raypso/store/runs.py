@@ -10,7 +10,7 @@ from raypso.config.build import Given, build_settings
 from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.objectives.directories import Directories
-from raypso.objectives.fingerprint import NO_CONSTRAINTS
+from raypso.objectives.identity.fingerprint import NO_CONSTRAINTS
 from raypso.objectives.space import Space
 from raypso.store.database import Database
 
@@ -70,8 +70,8 @@ def result_of(row: Row, settings: Settings) -> dict[str, Any]:
         result["violation"] = math.nan if row["violation"] is None else row["violation"]
     if settings.parameters and point:
         result["parameters"] = Space(settings).by_name(result["x"])
-    if settings.command and (kept := Directories(settings).ranked()):
-        result["directory"] = str(kept[0])
+    if settings.command and (directory := Directories(settings).of_result(result["fun"])):
+        result["directory"] = directory
     return result
 
 

@@ -10,7 +10,7 @@ from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.lockstep.run import LockstepRun
 from raypso.errors import Interrupted
-from raypso.events import Evaluated, Failure, Link
+from raypso.events import Evaluated, Event, Link
 from raypso.kernels import tally as t
 from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
@@ -88,7 +88,7 @@ class CpuRun(LockstepRun):
         if whole:
             own.fitness[:], own.violation[:] = whole.fitness, whole.violation
 
-    def _report_failure(self, failure: Failure) -> None:
+    def _report_failure(self, failure: Event) -> None:
         if self.link.stop_requested():  # the signal may have been the cause
             raise Interrupted
         self.link.send(failure)

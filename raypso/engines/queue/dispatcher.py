@@ -8,7 +8,7 @@ from raypso.engines.journal import Journal
 from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
 from raypso.engines.queue.run import QueueRun
 from raypso.errors import Interrupted, RunError
-from raypso.events import Evaluated, Failure, Link, Log
+from raypso.events import Evaluated, Failure, LineRead, Link, Log
 from raypso.kernels import tally as t
 from raypso.kernels.jit import COMPILING, on_first_compile
 from raypso.kernels.team import Team
@@ -149,7 +149,7 @@ class Dispatcher:
             return self._share
         return min(self._share, max(self._fewest, int(SLOW_SECONDS / self._seconds_each)))
 
-    def _take(self, message: Joined | Lost | Retired | Failure | Log) -> None:
+    def _take(self, message: Joined | Lost | Retired | Failure | LineRead | Log) -> None:
         match message:
             case Joined(worker, slots):
                 self._idle += [(worker, slot) for slot in range(slots)]

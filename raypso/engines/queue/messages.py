@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from raypso.errors import portable
-from raypso.events import Failure, Log
+from raypso.events import Failure, LineRead, Log
 from raypso.trials import Results, Trials
 
 
@@ -46,7 +46,7 @@ class Retired(NamedTuple):
     worker: int
 
 
-Message = Joined | Done | Broke | Lost | Retired | Failure | Log
+Message = Joined | Done | Broke | Lost | Retired | Failure | LineRead | Log
 Send = Callable[[Message], object]
 
 

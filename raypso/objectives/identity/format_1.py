@@ -1,11 +1,9 @@
-"""Describe an objective, and digest it so that a resumed run can tell whether it changed."""
+"""The fingerprint that format 1 holds, which sees less than today's. It must never change."""
 
 import ast
-import dis
 import functools
 import hashlib
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,21 +13,11 @@ from typing import Any
 import numpy as np
 
 from raypso.config.settings import Settings
+from raypso.objectives.identity.bytecode import referenced, usage_of
 from raypso.objectives.loading import Objective, is_users_own
 
-Fingerprint = dict[str, str]
-NO_CONSTRAINTS = hashlib.sha256().hexdigest()
 
-
-def describe(objective: Objective, settings: Settings) -> str:
-    if settings.command:
-        return shlex.join(settings.command)
-    function = objective.function
-    name = getattr(function, "__qualname__", type(function).__qualname__)
-    return settings.function or f"{getattr(function, '__module__', '')}.{name}"
-
-
-def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
+def _fingerprint(objective: Objective, settings: Settings) -> dict[str, str]:
     """Digests of as many aspects as can be seen from here."""
     limits = tuple((c.function, c.args, c.low, c.high) for c in objective.constraints)
     digests = {"constraints": _digest(_parts(limits, set(), mutable=True))}
@@ -47,7 +35,8 @@ def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
     return digests
 
 
-def same_objective(before: Fingerprint, now: Fingerprint) -> bool:
+def is_unchanged(before: dict[str, str], objective: Objective, settings: Settings) -> bool:
+    now = _fingerprint(objective, settings)
     common = before.keys() & now.keys()
     return bool(common - {"args", "constraints"}) and all(before[key] == now[key] for key in common)
 
@@ -118,22 +107,6 @@ def _is_followed(function: FunctionType) -> bool:
     return function.__module__ == "__main__" or module is None or is_users_own(module)
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
-
-
 def _referenced(function: FunctionType) -> list[Any]:
-    """The globals and closure cells that a function reads and never assigns."""
-    instructions = list(_instructions(function.__code__))
-    assigned = {i.argval for i in instructions if i.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    read = {i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}
-    found = {name: function.__globals__.get(name) for name in sorted(read)}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            found[name] = cell.cell_contents
-        except ValueError:
-            continue
-    return [value for name, value in found.items() if name not in assigned]
+    assigned = usage_of(function.__code__).assigned
+    return [value for name, value in referenced(function).items() if name not in assigned]

@@ -1,0 +1,130 @@
+"""Describe an objective, and digest it so that a resumed run can tell whether it changed."""
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from raypso.config.settings import Settings
+from raypso.objectives.identity import files
+from raypso.objectives.identity.walk import CODE, FILE, Walk
+from raypso.objectives.loading import Objective, is_users_own
+
+Fingerprint = dict[str, Any]
+NO_CONSTRAINTS = hashlib.sha256().hexdigest()
+
+
+def describe(objective: Objective, settings: Settings) -> str:
+    if settings.command:
+        return shlex.join(settings.command)
+    function = objective.function
+    name = getattr(function, "__qualname__", type(function).__qualname__)
+    return settings.function or f"{getattr(function, '__module__', '')}.{name}"
+
+
+def walk_of(objective: Objective, reads_data: bool = True, skip: str | None = None) -> Walk:
+    limits = tuple((c.function, c.args, c.low, c.high) for c in objective.constraints)
+    roots = {"fun": objective.function, "args": objective.args, "constraints": limits}
+    return Walk(roots, reads_data, skip)
+
+
+def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
+    walk = walk_of(objective, skip=settings.db)
+    module = sys.modules.get(getattr(objective.function, "__module__", ""))
+    if settings.command:
+        _add_program(walk, settings)
+    elif objective.function is None:
+        walk.add("function", str(settings.function))
+    elif settings.function and module and is_users_own(module):
+        walk.add("its file", files.syntax(Path(str(module.__file__))))
+        walk.optional.add("its file")
+    return {
+        "constraints": "some" if objective.constraints else NO_CONSTRAINTS,
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "parts": walk.parts,
+        **{key: sorted(getattr(walk, key)) for key in ("soft", "optional", "opaque")},
+    }
+
+
+def _add_program(walk: Walk, settings: Settings) -> None:
+    program, *arguments = settings.command or ("",)
+    given = [program] * os.path.isabs(program) + [
+        *settings.files,
+        *(settings.templates or {}).values(),
+    ]
+    for path in map(Path, given):
+        for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            if file.exists() and "__pycache__" not in file.parts:
+                walk.add(path.name, files.content(file))
+    if not os.path.isabs(program):  # another machine has its own build
+        walk.add_file(program, shutil.which(program) or "")
+        walk.soft.add(program + FILE)
+    # The program may read or write a file that an argument names.
+    for word in arguments:
+        for name in dict.fromkeys([word, word.partition("=")[2], *re.findall(r"""/[^\s"';,|<>]+""", word)]):
+            if name.endswith(".py") and os.path.isabs(name) and os.path.isfile(name):
+                script = Path(name)
+                for file in files.modules_in([script.parent], [script.stem]):
+                    walk.add(file.name, files.syntax(file))
+            elif os.path.isabs(name):
+                walk.add_file(os.path.basename(name), name)
+
+
+def settled(start: Fingerprint, end: Fingerprint) -> Fingerprint:
+    """What a run changed by itself, such as a counter, a cache or a log, is no part of the problem."""
+    before, after = start["parts"], end["parts"]
+    paths = {
+        *start.get("volatile", ()),
+        *(p for p in before | after if before.get(p) != after.get(p)),
+    }
+    return start | {"volatile": {path: after.get(path) for path in sorted(paths)}, "ended": True}
+
+
+class Differences(NamedTuple):
+    changed: list[str]
+    unsure: list[str]
+
+
+def differences(before: Fingerprint, now: Fingerprint) -> Differences:
+    old, new, volatile = before["parts"], now["parts"], before.get("volatile", {})
+    soft, optional = ({*before[key], *now[key]} for key in ("soft", "optional"))
+    changed, unsure = [], sorted({*before["opaque"], *now["opaque"]})
+    same_python = before["python"] == now["python"]
+    for path in sorted(old | new):
+        a, b = old.get(path), new.get(path)
+        if a == b or (path in volatile and (b == volatile[path] or path.endswith(FILE))):
+            continue
+        if (a is None and path.endswith(FILE)) or (None in (a, b) and _is_within(path, optional)):
+            continue
+        # Bytecode differs between Pythons. And after a kill, a file may be one that the run wrote.
+        doubtful = (CODE in path and not same_python) or (
+            path.endswith(FILE) and (b is None or not before.get("ended"))
+        )
+        if (
+            doubtful
+            or path in volatile
+            or _is_within(path, [*soft, *unsure, *(volatile if None in (a, b) else ())])
+        ):
+            unsure.append(path)
+        else:
+            changed.append(path)
+    return Differences(changed, list(dict.fromkeys(unsure)))
+
+
+def _is_within(path: str, others: Any) -> bool:
+    return any(
+        path.startswith(o) and path[len(o) : len(o) + 1] in ("", ".", "[", " ") for o in others
+    )
+
+
+def in_words(paths: list[str]) -> str:
+    names = list(
+        dict.fromkeys(
+            path.replace("[]", "").replace(CODE + FILE, " (a file that it names)") for path in paths
+        )
+    )
+    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)

@@ -1,0 +1,34 @@
+"""Text as programs and editors really save it."""
+
+import codecs
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+BYTE_ORDER_MARK = "\N{ZERO WIDTH NO-BREAK SPACE}"
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """The UTF-16 or UTF-32 that a file begins in, if any. Decoding keeps its byte-order mark."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, Latin text has a zero in every other byte. Padding has them in both.
+    even, odd = (half.count(0) / max(1, len(half)) for half in (start[::2], start[1::2]))
+    if abs(even - odd) > 0.5 and len(start) >= 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def with_newlines(text: str) -> str:
+    """One kind of line end, and no byte-order mark or end-of-file character."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace(BYTE_ORDER_MARK, "").rstrip("\x1a")
+
+
+def encodable(text: str) -> str:
+    """A file name that is not UTF-8 holds characters that no encoding takes. These get escapes."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
