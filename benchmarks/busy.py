@@ -26,7 +26,9 @@ def rosenbrock(x):
     return float(sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
 """
 FUNCTION = 'function = "model.py:rosenbrock"'
-PROGRAM = """command = ["sh", "-c", 'sleep 2; echo 2 >> "$1"; echo $0', "{{x1}}", "{{config_dir}}/seconds"]"""
+PROGRAM = """command = [
+    "sh", "-c", 'sleep 2; echo 2 >> "$1"; echo $0', "{{x1}}", "{{config_dir}}/seconds"
+]"""
 
 
 class Case(NamedTuple):
@@ -39,7 +41,10 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("asynchronous auto, 16 workers", FUNCTION, 16, 1, ("--asynchronous", "--max-evals", 3200), 0.93),
+    Case(
+        "asynchronous auto, 16 workers", FUNCTION, 16, 1,
+        ("--asynchronous", "--max-evals", 3200), 0.93,
+    ),
     *(
         Case(
             f"{method} in step, 8 workers, 64 particles", FUNCTION, 8, 1,

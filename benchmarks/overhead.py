@@ -1,4 +1,4 @@
-"""Time per evaluation on cheap objectives, beside a release: `python -m benchmarks.overhead [COMMIT]`."""
+"""Cheap objectives, beside a release: `python -m benchmarks.overhead [COMMIT]`."""
 
 import json
 import sys
@@ -15,10 +15,14 @@ SCRIPT = """
 import json, sys, time
 sys.path.insert(0, sys.argv[1])
 import raypso
-functions = {"built-in": "rastrigin", "Python": lambda x: float(x @ x), "vectorised": lambda x: (x * x).sum(1)}
+functions = {
+    "built-in": "rastrigin", "Python": lambda x: float(x @ x),
+    "vectorised": lambda x: (x * x).sum(1)
+}
 kind, settings = sys.argv[2], json.loads(sys.argv[3])
 def run(**more):
-    return raypso.minimize(functions[kind], (-5, 5), vectorized=kind == "vectorised", threads=1, **settings | more)
+    more |= {"vectorized": kind == "vectorised", "threads": 1}
+    return raypso.minimize(functions[kind], (-5, 5), **settings | more)
 run(iterations=3)
 began = time.perf_counter()
 evaluations = sum(run(seed=seed).nfev for seed in range(3))

@@ -69,6 +69,10 @@ def users_own_exceptions() -> Iterator[None]:
         raise error.original from error.original.__cause__
 
 
+class LockedOut(RunError):
+    """A run that has been told to stop gave up waiting for its database."""
+
+
 class WorkerLostError(RunError):
     """A worker died or can no longer be reached."""
 
@@ -94,6 +98,10 @@ def portable(error: BaseException) -> BaseException:
         cause = " ".join(str(error).strip().rpartition("\n")[2].split())
         return WorkerLostError(f"MPI failed, as it does when a rank dies: {cause}")
     return RunError("".join(traceback.format_exception(error)).rstrip())
+
+
+def needs_the_main_thread(traceback_text: str) -> bool:
+    return "signal only works in main thread" in traceback_text
 
 
 def exit_status(error: BaseException) -> int:

@@ -83,6 +83,19 @@ class Failure(NamedTuple):
     counted_as_worst: bool
 
 
+class Withdrawn(NamedTuple):
+    """These evaluations failed through no fault of their points, so a resume must repeat them."""
+
+    ids: list[int]
+
+
+class Standing(NamedTuple):
+    """The best so far of a run that is being cut off in the middle of an iteration."""
+
+    summary: Floats
+    best_position: Floats
+
+
 class LineRead(NamedTuple):
     """Where a program's output had its fitness."""
 
@@ -106,7 +119,19 @@ class Finished(NamedTuple):
     timings: dict[str, float]  # seconds in each of PHASES, and bytes_received
 
 
-Event = Part | Progress | Consult | Evaluated | Details | Failure | LineRead | Log | Finished
+Event = (
+    Part
+    | Progress
+    | Consult
+    | Evaluated
+    | Details
+    | Failure
+    | Withdrawn
+    | Standing
+    | LineRead
+    | Log
+    | Finished
+)
 
 
 class Link(Protocol):

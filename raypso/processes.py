@@ -1,11 +1,21 @@
-"""For a process whose whole job is to see that none of its descendants outlives it."""
+"""Processes and their signals: end every descendant, and leave no handler to a forked child."""
 
 import contextlib
 import ctypes
+import functools
 import os
+import signal
 import sys
+import threading
+from typing import Any
+
+# What a terminal, a scheduler or a CPU limit sends beside SIGINT and SIGTERM.
+WARNING_SIGNALS = signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, *WARNING_SIGNALS
 
 _PR_SET_CHILD_SUBREAPER = 36
+_for_children: dict[int, Any] = {}
+_masks = threading.local()
 
 
 def adopt_orphans() -> None:
@@ -33,3 +43,39 @@ def kill_descendants() -> dict[int, int]:
                 process.kill()
         ended |= reap()
     return ended
+
+
+def handler_of(number: int) -> int:
+    """The address of a signal's handler. Python knows only of those that it installed itself."""
+    action = (ctypes.c_size_t * 32)()  # more than any struct sigaction, which begins with it
+    ctypes.CDLL(None).sigaction(number, None, action)
+    return action[0]
+
+
+def is_unhandled(number: int) -> bool:
+    return handler_of(number) == int(signal.SIG_DFL)
+
+
+def _hold_signals() -> None:
+    if _for_children:  # until the child has its own handlers, or it would lose one that came early
+        _masks.before = signal.pthread_sigmask(signal.SIG_BLOCK, list(_for_children))
+
+
+def _release_signals() -> None:
+    if (before := vars(_masks).pop("before", None)) is not None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _hand_over_signals() -> None:
+    while _for_children:
+        signal.signal(*_for_children.popitem())
+    _release_signals()
+
+
+@functools.cache
+def handlers_for_children() -> dict[int, Any]:
+    """A forked child gets these signal handlers, in place of the ones that this process has."""
+    os.register_at_fork(
+        before=_hold_signals, after_in_parent=_release_signals, after_in_child=_hand_over_signals
+    )
+    return _for_children

@@ -79,27 +79,39 @@ WAYS = {
     "object in args": lambda n: (lambda x, c: c.misfit(x), (Catchment(n),)),
     "slots": lambda n: (Slotted(n), ()),
     "class attribute": lambda n: (with_class_attribute(n), ()),
-    "list of tuples": lambda n: (lambda x, s: s[1].catchment.misfit(x), ([Site("a", Catchment(m)) for m in (0, n)],)),
+    "list of tuples": lambda n: (
+        lambda x, s: s[1].catchment.misfit(x),
+        ([Site("a", Catchment(m)) for m in (0, n)],),
+    ),
     "partial": lambda n: (functools.partial(Catchment.misfit, Catchment(n)), ()),
     "getattr": lambda n: (closing_over(Catchment(n), lambda c: vars(c)["obser" + "ved"]), ()),
     "dict": lambda n: (closing_over({"a": [0, n]}, lambda d: d["a"][1]), ()),
     "set": lambda n: (closing_over({n}, min), ()),
     "namespace": lambda n: (closing_over(SimpleNamespace(a=n), lambda d: d.a), ()),
-    "DataFrame": lambda n: (lambda x, d: abs(x[0] - d.q.sum()), (pd.DataFrame({"q": [n], "s": ["a"]}),)),
-    "dates": lambda n: (closing_over(pd.Series([1], [pd.Timestamp(2020, 1, n)]), lambda s: s.index[0].day), ()),
+    "DataFrame": lambda n: (
+        lambda x, d: abs(x[0] - d.q.sum()),
+        (pd.DataFrame({"q": [n], "s": ["a"]}),),
+    ),
+    "dates": lambda n: (
+        closing_over(pd.Series([1], [pd.Timestamp(2020, 1, n)]), lambda s: s.index[0].day),
+        (),
+    ),
     "mask": lambda n: (closing_over(np.ma.masked_equal([1, 2], n), np.ma.sum), ()),
     "sparse": lambda n: (closing_over(scipy.sparse.csr_array([[n]]), lambda m: m.sum()), ()),
-    "interpolator": lambda n: (closing_over(scipy.interpolate.interp1d([0, 1], [n, n]), lambda f: f(0)), ()),
+    "interpolator": lambda n: (
+        closing_over(scipy.interpolate.interp1d([0, 1], [n, n]), lambda f: f(0)),
+        (),
+    ),
     "cached": lambda n: (closing_over(functools.cache(lambda: n), lambda f: f()), ()),
     "file": lambda n: (in_a_file(n), ()),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_other_data_is_refused_and_equal_data_is_not(caplog, way):
     fun, args = WAYS[way](1)
     raypso.minimize(fun, args=args, db="a.db", **SMALL)
-    with pytest.raises(raypso.InputError, match="has changed since run 1, in (fun|args)"):
+    with pytest.raises(raypso.InputError, match=r"has changed since run 1, in (fun|args)"):
         raypso.resume("a.db", *WAYS[way](2), iterations=5)
     resumed = raypso.resume("a.db", *WAYS[way](1), iterations=5)
     assert answer(resumed) == answer(raypso.minimize(fun, args=args, **SMALL | {"iterations": 5}))
@@ -123,7 +135,8 @@ def test_a_helper_module(cli, refused, monkeypatch, model, edit):
 
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(".")
-    helper = "LEVEL = 1\ndef gap(x): return abs(x[0] - LEVEL)\nclass Gap:\n    def of(self, x): return gap(x)"
+    helper = "LEVEL = 1\ndef gap(x): return abs(x[0] - LEVEL)\n"
+    helper += "class Gap:\n    def of(self, x): return gap(x)"
     write_helper(helper)
     Path("m.py").write_text(model)
     cli(

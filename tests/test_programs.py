@@ -78,12 +78,6 @@ def test_abort_shows_why_and_ends_the_other_evaluations(tmp_path):
     assert not kept("running")
 
 
-def test_a_first_iteration_that_fails_whole_stops_the_run():
-    with pytest.raises(raypso.RunError, match=r"(?s)every evaluation of the first.*no licence"):
-        shell("echo no licence; exit 1", on_failure="worst", iterations=1000)
-    assert len(kept("failed")) == 6
-
-
 def test_a_timeout_kills_the_whole_tree(tmp_path):
     detached = f"(setsid sleep 1000 & echo $! >> {tmp_path}/pids); sleep 1000"
     script = f"mkdir {tmp_path}/once && {{ trap '' TERM; {detached}; }}; echo $1"

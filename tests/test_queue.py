@@ -24,7 +24,6 @@ def uneven(x):
     time.sleep(0.03 * random.Random(x.tobytes()).random() ** 3)
     return {"fitness": float(((x - 1) ** 2).sum()), "first": x[0]}
 """
-exec(UNEVEN)
 
 # One evaluation returns only once most others of its iteration have, which static shares forbid.
 STRAGGLER = """
@@ -40,7 +39,12 @@ def straggler(x):
         calls.write(".")
     return float(x @ x)
 """
-exec(STRAGGLER)
+
+
+def defined(source, name):
+    exec(source, namespace := {})
+    return namespace[name]
+
 
 IN_STEP = [
     {"method": method, "particles": 12, "max_evals": 80, "seed": 1}
@@ -59,7 +63,9 @@ def assert_as_alone(settings, db, run_id, workers):
 @pytest.mark.usefixtures("callers_ray")
 @pytest.mark.parametrize(("settings", "collective"), [(IN_STEP[0], "zmq"), (IN_STEP[1], "gloo")])
 def test_one_answer_on_ray(settings, collective):
-    raypso.minimize(uneven, BOX, workers=3, collective=collective, db="a.db", **settings)  # noqa: F821
+    raypso.minimize(
+        defined(UNEVEN, "uneven"), BOX, workers=3, collective=collective, db="a.db", **settings
+    )
     assert_as_alone(settings, "a.db", 1, 3)
 
 
@@ -79,7 +85,12 @@ raypso.minimize(straggler, {BOX}, method="classic", particles=12, iterations=0)
 @pytest.mark.usefixtures("callers_ray")
 def test_an_idle_actor_takes_the_next_trial():
     result = raypso.minimize(
-        straggler, BOX, method="classic", particles=12, iterations=0, workers=2
+        defined(STRAGGLER, "straggler"),
+        BOX,
+        method="classic",
+        particles=12,
+        iterations=0,
+        workers=2,
     )
     assert result.nfev == len(Path("calls").read_text()) == 12
 
@@ -88,7 +99,9 @@ def test_an_idle_actor_takes_the_next_trial():
 @pytest.mark.parametrize("placement", ["local", "zmq", "gloo", "mpi"])
 def test_each_thread_of_each_worker_runs_a_program(tmp_path, placement):
     """No program ends before all six have begun."""
-    wait = f'touch "{tmp_path}/began$0"; until [ $(ls {tmp_path} | grep -c began) = 6 ]; do sleep 0.05; done'
+    wait = (
+        f'cd {tmp_path}; touch "began$0"; until [ $(ls began* | wc -l) = 6 ]; do sleep 0.05; done'
+    )
     settings = {"command": ["sh", "-c", f"{wait}; echo $0", "{{x1}}"], "bounds": [[0, 1]]}
     settings |= {"particles": 6, "iterations": 0, "seed": 1, "timeout": 30}
     if placement == "mpi":

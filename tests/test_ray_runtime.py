@@ -69,6 +69,7 @@ def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
         }
         assert listening and all(map(LOOPBACK.fullmatch, listening)), listening
         folder = next(p.environ()["HOME"] for p in processes if p.name() == "raylet")
+        assert os.stat(folder).st_mode & 0o077 == 0 and os.listdir(runtime.rays_folder(folder))
         if number != signal.SIGKILL:
             os.killpg(driver.pid, number)  # as a terminal does, or `timeout`
             assert driver.wait(15) == 128 + number

@@ -1,1 +1,6 @@
 """The Python interface. docs/settings.md lists every keyword."""
+
+from raypso.api.runs import minimize, resume
+from raypso.api.swarm import Swarm
+
+__all__ = ["Swarm", "minimize", "resume"]

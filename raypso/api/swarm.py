@@ -154,7 +154,7 @@ class Swarm:
     @property
     def result(self) -> OptimizeResult:
         """The best so far, with the fields that `minimize` returns."""
-        tally, worker = self._run.standing(), self._worker
+        tally, worker = self._run.standing([]), self._worker
         if tally.values[t.ITERATION] < 0:
             raise RunError("there is no result before the first tell() or observe()")
         _, success, message = verdict(self._settings, self._run.flags, tally.values, None)

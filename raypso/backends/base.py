@@ -1,13 +1,14 @@
 """What the driver needs from a backend, and what a backend may ask of the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
 from raypso.backends.machine import launcher_rank, launcher_size
 from raypso.config import choices
 from raypso.config.settings import Settings
 from raypso.engines.job import Job
+from raypso.errors import InputError
 from raypso.events import Event
 from raypso.objectives.loading import Objective
 
@@ -28,7 +29,7 @@ class Driver(Protocol):
     def request_stop(self) -> None:
         """Stop as on SIGTERM, which has reached another process of the run."""
 
-    def restart(self, workers: int) -> None:
+    def restart(self, workers: int, on_the_queue: bool = False) -> None:
         """Go back to the last checkpoint, and make `job` the job that continues from there."""
 
     def abandon(self, error: BaseException) -> None:
@@ -62,9 +63,15 @@ class Backend(ABC):
         """Do this in the leading process, and give all of them its result or its error."""
         return action()
 
+    def check_given(self, given: Mapping[str, Any]) -> None:  # noqa: B027
+        """Refuse if the processes were given different problems, as far as these values show."""
+
+    def check_objectives(self, objective: Objective, settings: Settings) -> None:  # noqa: B027
+        """The same, for their functions and data."""
+
     def workers_asked_for(self, settings: Settings) -> int:
         """Unlike `size`, this never depends on what the machine happens to have."""
-        return settings.workers or 1
+        return max(1, settings.workers or 1)
 
     @abstractmethod
     def size(self, settings: Settings) -> tuple[int, int, int]:
@@ -80,15 +87,19 @@ class Backend(ABC):
         """End whatever this backend started."""
 
 
-def backend_name(backend: str | None, workers: int | None, address: str | None) -> str:
+def backend_name(backend: str | None, workers: int | None, address: str | None, comm: Any) -> str:
+    if comm is not None:
+        if backend not in (None, "mpi") or address:
+            raise InputError("comm: is for the mpi backend, and cannot be combined with another")
+        return "mpi"
     if backend:
         return backend
     launched = launcher_rank() is not None or launcher_size() is not None
-    wants_ray = bool(address) or (workers or 1) > 1
+    wants_ray = bool(address) or (workers or 1) != 1
     if launched and not (wants_ray and launcher_size() == 1):
         return "mpi"
     return "ray" if wants_ray else "local"
 
 
-def open_backend(name: str) -> Backend:
-    return choices.load(choices.BACKENDS, name)()
+def open_backend(name: str, comm: Any) -> Backend:
+    return choices.load(choices.BACKENDS, name)(*[comm] * (comm is not None))

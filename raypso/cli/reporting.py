@@ -1,13 +1,17 @@
 """Results on standard output; errors as one line on standard error, with an exit status."""
 
 import contextlib
+import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from raypso import terminal
 from raypso.backends.machine import launcher_rank
 from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
 from raypso.report.text import to_json
@@ -20,6 +24,8 @@ _COORDINATES_SHOWN = 12
 
 class Program(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        with contextlib.suppress(AttributeError):  # for file names that the terminal cannot show
+            sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
         try:
             return super().invoke(context)
         except click.UsageError as usage:
@@ -29,7 +35,7 @@ class Program(click.Group):
         except (InputError, RunError, Interrupted, MemoryError) as raised:
             error = portable(raised)
         if _speaks(error):
-            click.echo(f"Error: {error}", err=True)
+            _echoed(f"Error: {error}", 2)
         sys.exit(exit_status(error))
 
 
@@ -65,8 +71,31 @@ def run_and_report(action: "Callable[[], Outcome]", as_json: bool) -> None:
     with contextlib.redirect_stdout(sys.stderr):
         outcome = action()
     if outcome.leads:
-        click.echo(to_json(outcome.result) if as_json else _as_text(outcome.result))
+        _deliver(to_json(outcome.result) if as_json else _as_text(outcome.result), outcome.result)
     sys.exit(128 + outcome.signal if outcome.signal else 0 if outcome.result["success"] else 1)
+
+
+def _deliver(text: str, result: dict[str, Any]) -> None:
+    """To standard output. If that is closed or full: to standard error, and a file if need be."""
+    if _echoed(text, 1):
+        return
+    if not result["run_id"]:
+        file = f"raypso-result-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.json"
+        with contextlib.suppress(OSError):
+            Path(file).write_text(to_json(result) + "\n")
+            text = f"Standard output is closed, so the result is in {file}\n{text}"
+    _echoed(text, 2)
+
+
+def _echoed(text: str, descriptor: int) -> bool:
+    if descriptor in terminal.lost or (sys.stdout, sys.stderr)[descriptor - 1] is None:
+        return False
+    try:
+        click.echo(text, err=descriptor == 2)
+    except OSError:
+        terminal.discard(descriptor)
+        return False
+    return True
 
 
 def _as_text(result: dict[str, Any]) -> str:

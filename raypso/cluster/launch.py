@@ -22,6 +22,7 @@ from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import Problem
 from raypso.config.cluster import Request
 from raypso.errors import InputError, RunError
+from raypso.processes import WARNING_SIGNALS, is_unhandled
 
 _STOP_SECONDS = 12
 # These describe one host or one task, and each has its own.
@@ -61,7 +62,7 @@ class Launcher:
         self._scratch = Path(private_folder())
         for folder in self._shared, self._scratch:
             self._stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        for number in signal.SIGTERM, signal.SIGINT:
+        for number in signal.SIGTERM, signal.SIGINT, *filter(is_unhandled, WARNING_SIGNALS):
             self._stack.callback(signal.signal, number, signal.signal(number, self._stop_now))
         self._python = self._write_entry()
         return self

@@ -19,7 +19,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from raypso.backends.ray.runtime import quiet_environment
+from raypso.backends.ray.runtime import quiet_environment, rays_folder
 from raypso.processes import adopt_orphans, kill_descendants
 
 PLAN, ADDRESS, READY, FAILED, STOP, DONE = "plan", "address", "ready", "failed", "stop", "done"
@@ -127,7 +127,8 @@ class _Node:
         client = [f"--ray-client-server-port={_free_port()}"] if find_spec("grpc") else []
         self._start_ray(
             address, "--head", f"--port={port}", *client,
-            f"--temp-dir={self.plan.temp}", "--include-dashboard=false", "--disable-usage-stats",
+            f"--temp-dir={rays_folder(self.plan.temp)}",
+            "--include-dashboard=false", "--disable-usage-stats",
         )  # fmt: skip
         _publish(self._shared, ADDRESS, f"{address}:{port}")
         everyone = {f"up-{index}" for index in range(len(hosts))}

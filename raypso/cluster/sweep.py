@@ -16,6 +16,7 @@ from raypso.cluster.submit import DATABASE, JOB_IDS, STATUS, STOPPED, Problem, j
 from raypso.config.cluster import Request
 from raypso.errors import InputError, RunError
 from raypso.logs import log
+from raypso.store.claim import NO_LOCKS
 from raypso.store.database import Database
 from raypso.store.runs import Row
 from raypso.store.studies import Cell, add_to_study, measurement
@@ -71,6 +72,8 @@ def run_sweep(
             fcntl.lockf(record, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RunError(f"another sweep is at work in {folder}") from None
+        except OSError:
+            raise RunError(f"--folder: {folder}: {NO_LOCKS}") from None
         record.seek(0)
         if not (before := record.read()):
             print(json.dumps(_identity(problem)), file=record, flush=True)

@@ -27,7 +27,7 @@ _DEFAULT_ITERATIONS = 1000
 # The keywords of SciPy and pyswarms, whose nearest spellings here mean something else.
 _OTHERS_NAMES = {
     "maxiter": "iterations or max_evals", "iters": "iterations", "popsize": "particles",
-    "tol": "stall or target", "ftol": "stall or target", "rng": "seed", "disp": "log_level",
+    "tol": "stall or target", "ftol": "stall or target",  "rng": "seed", "disp": "log_level",
     "c1": "phi_1", "c2": "phi_2", "k": "neighbors", "options": "w, phi_1 and phi_2",
     "init_pos": "x0", "n_processes": "workers",
 }  # fmt: skip
@@ -58,6 +58,8 @@ def parse(key: str, given: Given, table: Mapping[str, Any] = FIELDS) -> Any:
         return table[key].metadata["parse"](given.value)
     except ValueError as error:
         raise InputError(f"{given.origin}: {error.args[0]}") from None
+    except RecursionError:
+        raise InputError(f"{given.origin}: is nested too deeply") from None
 
 
 def build_settings(given: Mapping[str, Given], endless: bool = False) -> Settings:
@@ -120,12 +122,23 @@ class _Draft(dict[str, Any]):
                 raise self.error("integrality", str(error)) from None
 
     def _listed_dimensions(self) -> int:
+        sizes = [
+            len(self[key]) for key in ("bounds", "init_position", "integrality") if key in self
+        ]
+        if isinstance(self.get("x0"), tuple):
+            sizes.append(len(self["x0"][0]))
+        if several := [size for size in sizes if size > 1]:
+            return several[0]
         for key in "bounds", "init_position":
             if key in self._given:
                 value = self._given[key].value
                 # A bare (low, high) says nothing about how many coordinates share it.
-                if len(self[key]) > 1 or hasattr(value, "lb") or len(list(value)) == 1:
-                    return len(self[key])
+                if (
+                    hasattr(value, "lb")
+                    or len(values.items(value)) == 1
+                    or isinstance(self.get("x0"), tuple)
+                ):
+                    return 1
         raise self.error("dimensions", "missing: say how many coordinates there are")
 
     def _side_by_side(self, first: str, second: str) -> list[tuple[Any, Any]]:
@@ -203,7 +216,7 @@ class _Draft(dict[str, Any]):
                 "workers",
                 f"{workers} workers is more than the {self['particles']} particles; add particles",
             )
-        if backend == "local" and workers > 1:
+        if backend == "local" and workers != 1:
             raise self.error("workers", "the local backend has one worker; use threads, or ray")
         if backend not in (None, "ray") and "address" in self:
             raise self.error("address", f"is for Ray, not for the {backend} backend")

@@ -17,24 +17,27 @@ from raypso.config.values import one_of, whole
 from raypso.errors import InputError
 
 _PLACES = ("free", "pack", "scatter", "free:excl", "pack:excl", "scatter:excl")
+_LONGEST_WALLTIME = 2**53
 _MEGABYTES = {"m": 1, "g": 1024, "t": 1024**2}
 
 
 def _walltime(value: Any) -> int:
     if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", str(value)):
-        seconds = int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
+        seconds = float(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
     elif span := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd])", str(value)):
-        seconds = round(float(span[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[span[2]])
+        seconds = float(span[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[span[2]]
     else:
         # PBS reads a bare number as seconds, and Slurm as minutes.
         raise ValueError(f"{value!r} is not HH:MM:SS, or a number with s, m, h or d")
     if seconds < 30:
         raise ValueError("must be at least 30 s, to leave time to start and to checkpoint")
-    return seconds
+    if seconds > _LONGEST_WALLTIME:
+        raise ValueError("is longer than any scheduler can count")
+    return round(seconds)
 
 
 def _memory(value: Any) -> int:
-    size = re.fullmatch(r"(\d+(?:\.\d+)?) ?([mgt])i?b?", str(value).lower())
+    size = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?([mgt])i?b?", str(value).lower())
     if not size or not (megabytes := round(float(size[1]) * _MEGABYTES[size[2]])):
         raise ValueError(f"{value!r} is not a size such as 500mb or 8gb")
     return megabytes

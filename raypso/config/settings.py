@@ -15,6 +15,7 @@ def setting(default: Any, parse: values.Parser, flag: str | None, meaning: str) 
     return field(default=default, metadata={"parse": parse, "flag": flag, "meaning": meaning})
 
 
+ALL_CORES = -1  # as `workers`
 _COEFFICIENT = real(-1e6, 1e6)
 
 
@@ -36,7 +37,7 @@ class Settings:
         None, parse_parameters, None, "Named parameters, in place of bounds."
     )
     integrality: tuple[bool, ...] | None = setting(
-        None, list_of(switch), None, "Which coordinates are integers."
+        None, values.switches, None, "Which coordinates are integers."
     )
     constraints: tuple[Constraint, ...] = setting(
         (), parse_constraints, None, "Limits on functions of the point."
@@ -117,7 +118,7 @@ class Settings:
     init_velocity: tuple[Range, ...] | None = setting(
         None, values.ranges, "LO HI", "Velocities start in a third of this range."
     )
-    seed: int = setting(-1, whole(0, 2**63 - 1), "S", "One seed, one answer. [drawn]")
+    seed: int = setting(-1, values.seed, "S", "One seed, one answer. [drawn]")
     asynchronous: bool = setting(
         False, switch, "", "Use each result as it arrives, and wait for none."
     )
@@ -136,7 +137,9 @@ class Settings:
     backend: str | None = setting(
         None, one_of(choices.BACKENDS), "local|ray|mpi", "[mpi under mpiexec, ray with workers]"
     )
-    workers: int | None = setting(None, whole(1), "P", "Ray actors or MPI ranks.")
+    workers: int | None = setting(
+        None, values.workers, "P", "Ray actors or MPI ranks; -1 is one for each core."
+    )
     threads: int | None = setting(None, whole(1, 4096), "T", "Threads in each worker.")
     device: str = setting(
         "cpu",
@@ -213,6 +216,12 @@ class Settings:
 
 
 FIELDS = {entry.name: entry for entry in fields(Settings)}
+
+# What must be the same on every MPI rank.
+PROBLEM = (
+    "function", "dimensions", "bounds", "parameters", "integrality", "constraints", "maximize",
+    "vectorized", "command", "templates", "files", "stdin", "output", "pattern",
+)  # fmt: skip
 
 # What a resumed run may change. Placement is never inherited, since it may resume elsewhere.
 PLACEMENT = ("backend", "workers", "threads", "address", "collective", "log_level")

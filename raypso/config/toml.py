@@ -9,6 +9,7 @@ from typing import Any
 from raypso.config.build import Given
 from raypso.config.parameters import parse_parameters
 from raypso.config.settings import FIELDS
+from raypso.config.values import WrittenFloat, is_a_point
 from raypso.errors import InputError
 from raypso.logs import log
 
@@ -37,9 +38,14 @@ def read_toml(text: str, file: Path) -> dict[str, Given]:
 def read_table(text: str, file: Path) -> dict[str, Given]:
     """The top-level keys, each with its line."""
     try:
-        table = tomllib.loads(text)
+        table = tomllib.loads(text, parse_float=WrittenFloat)
+        repr(table)  # dotted keys can nest more deeply than anything else here can follow
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_error(str(error), text, file)) from None
+    except RecursionError:
+        raise InputError(f"{file}: its lists or tables are nested too deeply") from None
+    except ValueError:
+        raise InputError(f"{file}: has a number with thousands of digits") from None
     given = {key: Given(value, f"{_place(text, file, key)}: {key}") for key, value in table.items()}
     for entry in given.values():
         if "\N{REPLACEMENT CHARACTER}" in repr(entry.value):
@@ -72,7 +78,7 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
     match key, value:
         case "db" | "workdir", _:
             return anchor(value)
-        case "x0", str():
+        case "x0", str() if not is_a_point(value):
             return anchor(value)
         case "constraints", [*tables] if all(isinstance(table, dict) for table in tables):
             return [{k: _anchored(k, v, folder) for k, v in table.items()} for table in tables]

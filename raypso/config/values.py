@@ -16,7 +16,19 @@ Range = tuple[float, float]
 # Beyond this a squared distance could overflow.
 LARGEST_COORDINATE = 1e150
 
+_LIMIT_NAMES = ("low", "high"), ("lower", "upper"), ("min", "max"), ("lb", "ub"), ("lo", "hi")
 PAIRS_HINT = "a (low, high) pair for each coordinate, not a list of lows and a list of highs"
+
+
+class WrittenFloat(float):
+    """A number from a file, with its spelling: 20.000 may mean twenty thousand."""
+
+    text: str
+
+    def __new__(cls, text: Any) -> "WrittenFloat":
+        number = super().__new__(cls, text)
+        number.text = str(text)
+        return number
 
 
 def squeeze(name: str) -> str:
@@ -39,7 +51,11 @@ def number(value: Any) -> float:
             )
         value = value.replace("\N{MINUS SIGN}", "-")
     try:
-        if isinstance(value, bool):
+        if (
+            isinstance(value, bool)
+            or getattr(value, "imag", False)
+            or getattr(value, "size", 1) != 1
+        ):
             raise TypeError
         result = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -70,9 +86,11 @@ def whole(low: int, high: int = 2**53) -> Parser:
     def parse(value: Any) -> int:
         if not number(value).is_integer():
             raise ValueError(f"must be a whole number, not {value}")
-        if isinstance(value, str):
-            if re.fullmatch(r"\d{1,3}\.000", value):
-                raise ValueError(f"{value!r} is ambiguous: write it without the point")
+        written = value.text if isinstance(value, WrittenFloat) else value
+        if isinstance(written, str) and re.fullmatch(r"\s*\+?\d{1,3}\.000\s*", written):
+            raise ValueError(f"{written!r} is ambiguous: write it without the point")
+        if isinstance(written, str):
+            value = written.replace("_", "")
             value = Decimal(value.replace("\N{MINUS SIGN}", "-"))
         if not low <= (result := int(value)) <= high:
             limit = f"at least {low}" if result < low else f"at most {high}"
@@ -86,6 +104,28 @@ def switch(value: Any) -> bool:
     if isinstance(value, str) or value not in (True, False):
         raise ValueError(f"must be true or false, not {value!r}")
     return bool(value)
+
+
+def switches(value: Any) -> tuple[bool, ...]:
+    """One for each coordinate, or one for them all."""
+    return list_of(switch)(value) if is_list(value) else (switch(value),)
+
+
+def workers(value: Any) -> int:
+    if callable(value):
+        raise ValueError("must be a number, not a map function: raypso starts its own workers")
+    return -1 if number(value) == -1 else whole(1)(value)
+
+
+def seed(value: Any) -> int:
+    """A generator is drawn from once, and the run's seed is that number."""
+    if hasattr(value, "random_raw"):
+        return int(value.random_raw()) >> 16
+    if hasattr(value, "generate_state"):
+        return int(value.generate_state(1, "uint64")[0]) >> 16
+    if draw := getattr(value, "bytes", None) or getattr(value, "randbytes", None):
+        return int.from_bytes(draw(6))
+    return whole(0, 2**63 - 1)(value)
 
 
 def text(value: Any) -> str:
@@ -112,7 +152,15 @@ def one_of(options: Iterable[str], **aliases: str) -> Parser:
     return parse
 
 
+def is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
+
+
 def items(value: Any) -> list[Any]:
+    if hasattr(value, "columns"):  # a DataFrame would give the names of its columns
+        value = value.to_numpy()
     if not isinstance(value, str | bytes | Mapping):
         try:
             return list(value)
@@ -136,14 +184,30 @@ def one_range(value: Any) -> Range:
     return low, high
 
 
+def _low_and_high(table: Any) -> Any:
+    """A DataFrame's two columns, or rows, that are named as limits; else the table as it is."""
+    for turned in table, table.T:
+        names = {squeeze(str(name)).removesuffix("bound"): name for name in turned.columns}
+        for low, high in _LIMIT_NAMES:
+            if low in names and high in names:
+                return turned[[names[low], names[high]]]
+    if table.shape[1] != 2:
+        raise ValueError(
+            "a DataFrame needs the columns low and high, and a row for each coordinate"
+        )
+    return table
+
+
 def ranges(value: Any) -> tuple[Range, ...]:
     """A pair for each coordinate, one pair for them all, or a scipy.optimize.Bounds."""
     if hasattr(value, "lb"):
         value = zip(value.lb, value.ub, strict=True)
-    pairs = items(value)
+    if isinstance(value, Mapping):
+        raise ValueError("must be a list of pairs; for ranges by name, use parameters")
+    pairs = items(_low_and_high(value) if hasattr(value, "columns") else value)
     if not pairs:
         raise ValueError("is empty")
-    if isinstance(pairs[0], str) or not isinstance(pairs[0], Iterable):
+    if not is_list(pairs[0]):
         return (one_range(pairs),)
     if len(pairs) == 2 and len(items(pairs[0])) == len(items(pairs[1])) > 2:
         raise ValueError(f"must be {PAIRS_HINT}")
@@ -168,16 +232,20 @@ def function_reference(value: Any) -> str:
     return function_name(value)
 
 
+def is_a_point(written: str) -> bool:
+    return bool(re.fullmatch(r"[-+\d\s.,eE]+", written))
+
+
 def start_points(value: Any) -> str | tuple[Any, ...]:
     """One point or several, each a list or a table by name; or DB or DB:RUN, left as text."""
     if isinstance(value, str | os.PathLike):
-        if not re.fullmatch(r"[-+\d\s.,eE]+", text(value)):
+        if not is_a_point(text(value)):
             return path(value)
         value = text(value).split(",")
-    points = [value] if isinstance(value, Mapping) else items(value)
+    points = items(value) if is_list(value) and not isinstance(value, Mapping) else [value]
     if not points:
         raise ValueError("is empty")
-    if isinstance(points[0], str) or not isinstance(points[0], Iterable):
+    if not is_list(points[0]):
         points = [points]
     return tuple(dict(p) if isinstance(p, Mapping) else list_of(number)(p) for p in points)
 
@@ -220,7 +288,7 @@ def named_patterns(value: Any) -> dict[str, str]:
 def pattern(value: Any) -> str:
     try:
         groups = re.compile(text(value)).groups
-    except re.error as error:
+    except (re.error, OverflowError) as error:
         raise ValueError(f"is not a regular expression: {error}") from None
     if groups != 1:
         raise ValueError("needs exactly one (group), around the number")

@@ -32,7 +32,7 @@ class Display:
         done, left = self._estimate(summary, self._first)
         text = f"iteration {summary[t.ITERATION]:.0f}, best fitness {summary[t.BEST]:.8g}"
         if left is not None:
-            text += f", {datetime.timedelta(seconds=round(left))} left"
+            text += f", {datetime.timedelta(seconds=round(left))} left" if left < 1e9 else ""
         if self._on_terminal:
             self._bar = self._bar or _start_bar()
             self._bar.update(self._bar.task_ids[0], description=text, completed=done)

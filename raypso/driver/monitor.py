@@ -1,7 +1,6 @@
 """The driver's side of a run: where the workers' events end up."""
 
 import logging
-import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -16,7 +15,8 @@ from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.readings import Readings
 from raypso.driver.signals import Interruption
 from raypso.engines.job import Job
-from raypso.errors import Interrupted, ObjectiveError
+from raypso.engines.journal import ahead_of
+from raypso.errors import Interrupted, RunError
 from raypso.events import (
     Consult,
     Details,
@@ -28,7 +28,9 @@ from raypso.events import (
     Log,
     Part,
     Progress,
+    Standing,
     State,
+    Withdrawn,
 )
 from raypso.kernels import tally as t
 from raypso.logs import log
@@ -68,19 +70,21 @@ class Monitor:
     def _go_back(self) -> None:
         checkpoint = self.job.checkpoint
         self._parts: defaultdict[tuple[str, int], dict[int, State]] = defaultdict(dict)
-        self._failed_at_start: set[int] = set()
         self._flags = 0
         if checkpoint:
             self._latest = checkpoint.shared["tally"], checkpoint.shared["best_position"]
         if self._recorder:
             self._recorder.rewind(checkpoint.iteration if checkpoint else -1)
 
-    def restart(self, workers: int) -> None:
+    def restart(self, workers: int, on_the_queue: bool = False) -> None:
         used = float(self._latest[0][t.SECONDS]) - self._began_at if self._latest else 0.0
         settings = replace(self.job.settings, workers=workers)
         self.job = replace(self.job, settings=settings, journal=list(self._journal), time_used=used)
         start = self.job.checkpoint.iteration if self.job.checkpoint else 0
-        log.warning("going on from iteration %d with %d workers", start, workers)
+        if on_the_queue:
+            self.job = replace(self.job, queued=True, checkpoints=bool(settings.db))
+        else:
+            log.warning("going on from iteration %d with %d workers", start, workers)
         self._go_back()
 
     def request_stop(self) -> None:
@@ -110,6 +114,14 @@ class Monitor:
                         self._recorder.evaluated(results)
                 case Failure():
                     self._note_failure(event)
+                case Withdrawn(ids):
+                    self._journal = [
+                        r for r in (r.rows(~np.isin(r.ids, ids)) for r in self._journal) if r
+                    ]
+                    if self._recorder:
+                        self._recorder.withdraw(ids, list(self._journal))
+                case Standing(summary, best_position):
+                    self._latest = summary, best_position
                 case LineRead():
                     self._readings.note(event)
                 case Log(rank, level, text):
@@ -133,11 +145,7 @@ class Monitor:
 
     def _keep(self, kind: str, state: State) -> None:
         if kind == "checkpoint":
-            settings = self.job.settings
-            first = (
-                math.inf if settings.asynchronous else (state.iteration + 1) * settings.particles
-            )
-            self._journal = list(filter(len, (r.rows(r.ids >= first) for r in self._journal)))
+            self._journal = ahead_of(state, self._journal, self.job.settings.particles)
             self.job = replace(self.job, checkpoint=state)
             if self._recorder:
                 self._recorder.checkpoint(state, list(self._journal))
@@ -165,17 +173,6 @@ class Monitor:
             )  # fmt: skip
         elif settings.command:
             log.info("with --on-failure worst, a run goes on past a failed evaluation")
-        if failure.id < settings.particles and failure.counted_as_worst:
-            self._failed_at_start.add(failure.id)
-            if len(self._failed_at_start) == settings.particles:
-                if self._recorder:  # once the cause is mended, a resume must try them again
-                    self._recorder.forget_journal()
-                kept = f"; its files are in {failure.directory}" if failure.directory else ""
-                raise ObjectiveError(
-                    f"every evaluation of the first iteration failed; the last: "
-                    f"{failure.reason}{kept}",
-                    failure.detail,
-                )
 
     def _result(self, *ending: Any) -> dict[str, Any]:
         assert self._latest
@@ -196,7 +193,12 @@ class Monitor:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
         self._readings.conclude(outcome.result["fun"])
-        self._close(status, success, message)
+        try:
+            self._close(status, success, message)
+        except RunError as error:
+            if not number:
+                raise
+            log.error("%s", error)  # the signal, not the record, decides the exit status
         return outcome
 
     def abandon(self, error: BaseException) -> None:

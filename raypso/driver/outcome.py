@@ -29,10 +29,11 @@ def verdict(
         return "finished", False, (
             "the swarm diverged: a particle passed 1e100; set bounds, or lower w, phi_1 and phi_2"
         )  # fmt: skip
+    count = int(summary[t.EVALUATIONS])
     reasons = {
         t.ON_TARGET: f"reached the target fitness {settings.target}",
         t.CALLED_OFF: "stopped by the callback",
-        t.USED_UP: f"the space is used up: no point is left after {summary[t.EVALUATIONS]:.0f} evaluations",
+        t.USED_UP: f"the space is used up: no point is left after {count} evaluations",
         t.STALLED: f"stalled: no progress in {settings.stall} iterations",
         t.OUT_OF_ITERATIONS: f"reached the limit of {settings.iterations} iterations",
         t.OUT_OF_EVALUATIONS: f"reached the limit of {settings.max_evals} evaluations",

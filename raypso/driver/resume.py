@@ -1,19 +1,21 @@
 """Continue a recorded run from its checkpoint."""
 
 import contextlib
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from raypso.backends.base import backend_name, open_backend
+from raypso.backends.base import backend_name
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.past import Past
 from raypso.driver.relocation import relocated
-from raypso.driver.run import drive
+from raypso.driver.run import drive, session
 from raypso.errors import InputError
-from raypso.logs import log, logging_at
+from raypso.logs import log
 from raypso.objectives.identity.fingerprint import describe, differences, fingerprint, in_words
 from raypso.objectives.identity.format_1 import is_unchanged
 from raypso.objectives.loading import Objective, resolve
@@ -32,14 +34,15 @@ def resume(
     objective: Objective,
     callback: Callback | None,
     force: bool,
+    comm: Any = None,
 ) -> Outcome:
     parsed = {key: parse(key, given) for key, given in changes.items()}
     for key in parsed.keys() - set(CHANGEABLE):
         raise InputError(f"{changes[key].origin}: cannot change when a run is resumed")
-    name = backend_name(*map(parsed.get, ("backend", "workers", "address")))
+    name = backend_name(parsed.get("backend"), parsed.get("workers"), parsed.get("address"), comm)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(logging_at(parsed.get("log_level")))
-        backend = stack.enter_context(contextlib.closing(open_backend(name)))
+        backend = stack.enter_context(session(name, parsed.get("log_level"), comm))
+        backend.check_given({"db": os.path.realpath(db), "run": str(run_id)})
         past = Past()
         records: list[Record] = []  # only the leading process reads the file
 

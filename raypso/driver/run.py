@@ -3,19 +3,22 @@
 import contextlib
 import math
 import os
+import signal
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from raypso.backends.base import Backend, backend_name, open_backend
-from raypso.config.settings import Settings
+from raypso.config.settings import ALL_CORES, PROBLEM, Settings
 from raypso.driver.capacity import check_disk, check_memory
 from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job, needs_the_queue
-from raypso.errors import Interrupted
+from raypso.errors import Interrupted, LockedOut
 from raypso.logs import log, logging_at
+from raypso.objectives import offspring
 from raypso.objectives.directories import Directories, new_workdir
 from raypso.objectives.evaluator import calling
 from raypso.objectives.identity.fingerprint import describe
@@ -23,14 +26,28 @@ from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program_check import check_program
 from raypso.objectives.space import Space
 from raypso.swarm import cuda
+from raypso.terminal import closed_output_tolerated
 
 if TYPE_CHECKING:
     from raypso.driver.past import Past
 
 
-def run(settings: Settings, objective: Objective, callback: Callback | None = None) -> Outcome:
-    name = backend_name(settings.backend, settings.workers, settings.address)
-    with logging_at(settings.log_level), contextlib.closing(open_backend(name)) as backend:
+@contextlib.contextmanager
+def session(name: str, log_level: str | None, comm: Any) -> Iterator[Backend]:
+    with (
+        closed_output_tolerated(),
+        logging_at(log_level),
+        contextlib.closing(open_backend(name, comm)) as backend,
+    ):
+        yield backend
+
+
+def run(
+    settings: Settings, objective: Objective, callback: Callback | None = None, comm: Any = None
+) -> Outcome:
+    name = backend_name(settings.backend, settings.workers, settings.address, comm)
+    with session(name, settings.log_level, comm) as backend:
+        backend.check_given({key: getattr(settings, key) for key in PROBLEM})
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
         objective = backend.everywhere(lambda: resolve(objective, settings))
@@ -49,6 +66,9 @@ def drive(
 ) -> Outcome:
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
+    if settings.workers == ALL_CORES:
+        settings = replace(settings, workers=None)
+    backend.check_objectives(objective, settings)
     workers, threads, workers_here = backend.size(settings)
     settings = replace(settings, workers=workers, threads=threads)
     if settings.device == "cuda" and workers_here:
@@ -71,17 +91,32 @@ def drive(
         interrupted = None
         try:
             try:
-                backend.run(objective, monitor, interruption.requested)
+                with _offspring_watched(objective, settings, interruption):
+                    backend.run(objective, monitor, interruption.requested)
             finally:
                 interruption.hold()
         except Interrupted as error:
             interrupted = error
+        except LockedOut:
+            interrupted = Interrupted(interruption.number or signal.SIGTERM)
         except BaseException as error:
             if monitor:
                 monitor.abandon(error)
                 _tidy(monitor.job.settings)
             raise
         return backend.on_leader(lambda: _end(monitor, interrupted))._replace(leads=backend.leads)
+
+
+@contextlib.contextmanager
+def _offspring_watched(
+    objective: Objective, settings: Settings, interruption: Interruption
+) -> Iterator[None]:
+    """Ray's actors watch their own, and Ray's processes must not be taken for an evaluation's."""
+    if settings.backend == "ray" or calling(objective, settings) == "compiled":
+        yield
+        return
+    with offspring.watched(interruption.requested):
+        yield
 
 
 def _keeps_checkpoints(objective: Objective, settings: Settings) -> bool:
@@ -111,7 +146,9 @@ def _begin(
     if settings.db:
         from raypso.store.recorder import Recorder
 
-        recorder = Recorder(settings, objective, past.run_id if past else None)
+        recorder = Recorder(
+            settings, objective, past.run_id if past else None, interruption.requested
+        )
     log.info(
         "%s: %s%s, %d particles in %d dimensions, seed %d; %s backend, %d x %d threads%s",
         name, "asynchronous " * settings.asynchronous, settings.method,

@@ -1,4 +1,4 @@
-"""SIGINT and SIGTERM: finish the iteration and checkpoint if that is quick, else abandon it."""
+"""A signal to stop: finish the iteration and checkpoint if that is quick, else abandon it."""
 
 import os
 import signal
@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from raypso.backends.machine import launcher_rank
 from raypso.errors import Interrupted
+from raypso.processes import WARNING_SIGNALS, handlers_for_children, is_unhandled
 
 _GRACE_SECONDS = 1.5  # Torque kills 2 s after it asks
 
@@ -21,9 +22,10 @@ class Interruption:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in signal.SIGINT, signal.SIGTERM:
+            for number in signal.SIGINT, signal.SIGTERM, *filter(is_unhandled, WARNING_SIGNALS):
                 if signal.getsignal(number) is not None:
                     self._previous[number] = signal.signal(number, self._handle)
+            handlers_for_children().update(self._previous)
             # How a batch job reaches its driver through mpiexec or a container engine.
             if (file := os.environ.get("RAYPSO_STOP_FILE")) and not launcher_rank():
                 threading.Thread(target=self._await_file, args=(file,), daemon=True).start()
@@ -38,6 +40,7 @@ class Interruption:
         self.hold()
         for number, handler in self._previous.items():
             signal.signal(number, handler)
+            handlers_for_children().pop(number, None)
 
     def requested(self) -> bool:
         return self.number is not None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raypso.events import State
 from raypso.trials import Results, Trials, in_id_order
 
 
@@ -22,3 +23,11 @@ class Journal:
                 found.append(results.rows([row]))
                 left[i] = False
         return in_id_order(found) if found else None, trials.rows(left)
+
+
+def ahead_of(checkpoint: State, saved: list[Results], particles: int) -> list[Results]:
+    """The results that a checkpoint does not hold."""
+    shared = checkpoint.shared
+    first = shared.get("proposals.next_id", (checkpoint.iteration + 1) * particles)
+    pending = shared.get("proposals.ids", [])
+    return list(filter(len, (r.rows((r.ids >= first) | np.isin(r.ids, pending)) for r in saved)))

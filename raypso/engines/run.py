@@ -1,4 +1,4 @@
-"""What a run is on either engine: budget, stop rules, best so far, callback, checkpoints, record."""
+"""A run on either engine: budget, stop rules, best so far, callback, checkpoints, record."""
 
 import math
 import time
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from raypso.engines.job import Job
-from raypso.events import Consult, Details, Finished, Link, Log, Part, Progress, State
+from raypso.events import Consult, Details, Finished, Link, Log, Part, Progress, Standing, State
 from raypso.kernels import tally as t
 from raypso.logs import LOG_LEVELS
-from raypso.swarm.group import split
+from raypso.swarm.group import Group, split
 from raypso.swarm.tally import Tally
 from raypso.swarm.worker import Worker
-from raypso.trials import SLOW, Results
+from raypso.trials import SLOW, Results, joined
 
 _PROGRESS_SECONDS = 0.5
 _SUMMARY_ROWS = 4096
@@ -132,6 +132,27 @@ class Run(ABC):
                 self._send_part("checkpoint", self.state())
                 self._checkpointed = self._mark()
             self._checkpoint_at = self.seconds + self.job.settings.checkpoint_every
+
+    def checkpoint_soon(self) -> None:
+        if self.job.checkpoints and not self.job.checkpoint:
+            self._checkpoint_at = 0.0
+
+    def standing(self, uncounted: list[Results]) -> Tally:
+        """The tally as it would be if the iteration ended with these results."""
+        if not uncounted:
+            return self.tally
+        tally, results = Tally(self.job.settings, Group()), joined(uncounted)
+        tally.restore(self.tally.state())
+        for first in range(0, len(results), self.job.settings.particles):
+            tally.add(
+                results.rows(slice(first, first + self.job.settings.particles)), 0, self.seconds
+            )
+        return tally
+
+    def report_standing(self, uncounted: list[Results]) -> None:
+        """The run is being cut off, but the user still gets its best so far."""
+        if self._leads and (tally := self.standing(uncounted)).values[t.ITERATION] >= 0:
+            self.link.send(Standing(tally.values.copy(), tally.best_position.copy()))
 
     def _cut(self) -> None:
         """A larger budget would finish the coming iteration, so a resume starts before it."""

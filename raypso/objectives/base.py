@@ -29,6 +29,8 @@ class Evaluator(ABC):
         self._constrained = bool(constraints)
         self.gives_details = bool(settings.db)
         self._typical_seconds = 0.0
+        self._current: Results | None = None
+        self._row = 0
 
     @abstractmethod
     def __call__(self, results: Results, slot: int, report: Report) -> Results:
@@ -46,6 +48,13 @@ class Evaluator(ABC):
     def explain(self, position: Floats) -> Exception:
         """The exception that the code at `address` raised at this position."""
         raise NotImplementedError
+
+    def current_point(self) -> str | None:
+        """In words, what the user's code is evaluating right now."""
+        if self._current is None or not len(positions := self._current.positions[self._row :]):
+            return None
+        whole = isinstance(self, Bulk) and len(positions) > 1
+        return f"one of {len(positions)} points, from " * whole + self._space.describe(positions[0])
 
     def warm_up(self, slot: int) -> None:  # noqa: B027
         """Start the processes that this slot needs."""
@@ -71,8 +80,10 @@ class Bulk(Evaluator):
 
     def __call__(self, results: Results, slot: int, report: Report) -> Results:
         count, began = len(results.ids), time.time()
+        self._current = results
         self.fill(results)
         measured = self._constraints.judge(results) if self._constrained else None
+        self._current = None
         seconds = time.time() - began
         results.pace = self._pace(results, seconds)
         if self.gives_details and (self._times_quick_calls or results.pace or measured is not None):

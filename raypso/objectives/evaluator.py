@@ -1,6 +1,7 @@
 """The choice of how to call an objective."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import ObjectiveError
 from raypso.kernels.team import Team
+from raypso.objectives import sudden_exit
 from raypso.objectives.base import Evaluator
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective, resolve
@@ -30,6 +32,20 @@ def calling(objective: Objective, settings: Settings) -> Calling:
     if settings.vectorized:
         return "vectorized"
     return "compiled" if objective.is_jitted else "pointwise"
+
+
+@contextlib.contextmanager
+def evaluating(
+    objective: Objective, settings: Settings, team: Team, rank: int
+) -> Iterator[Evaluator]:
+    """An evaluator, in a process that is ready for whatever the user's code may do to it."""
+    with contextlib.ExitStack() as stack:
+        evaluator = stack.enter_context(
+            contextlib.closing(make_evaluator(objective, settings, team, rank))
+        )
+        if calling(objective, settings) in ("pointwise", "vectorized"):
+            stack.enter_context(sudden_exit.reported(evaluator.current_point))
+        yield evaluator
 
 
 def make_evaluator(objective: Objective, settings: Settings, team: Team, rank: int) -> Evaluator:

@@ -1,18 +1,15 @@
-"""Find the user's function by its name, and pack it for processes that lack its file."""
+"""Find the user's function by its name."""
 
 import functools
 import hashlib
 import importlib
-import io
-import marshal
 import os
-import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Callable
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from raypso.config import values
@@ -128,50 +125,3 @@ def is_users_own(module: Any) -> bool:
 def is_installed(file: str | Path) -> bool:
     file = os.path.realpath(file)
     return f"{os.sep}site-packages{os.sep}" in file or file.startswith(_installed_roots())
-
-
-def _dumps(objective: Objective) -> bytes:
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, value: Any) -> Any:
-            if isinstance(value, CodeType):  # cloudpickle drops the file name that tracebacks need
-                return marshal.loads, (marshal.dumps(value),)
-            return super().reducer_override(value)
-
-    Pickler(stream := io.BytesIO()).dump(objective)
-    return stream.getvalue()
-
-
-def pack(objective: Objective) -> bytes:
-    """Pickle the objective together with the code of the user's own modules."""
-    import cloudpickle
-
-    already = cloudpickle.list_registry_pickle_by_value()
-    own = {
-        module
-        for name, module in list(sys.modules.items())
-        if is_users_own(module) and module.__name__ == name and name not in already
-    }
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return pickle.dumps((sys.path, _dumps(objective)))
-    except Exception as error:
-        raise InputError(
-            f"function: cannot be sent to another process ({error}); "
-            "open files, locks and connections inside the function"
-        ) from None
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def unpack(packed: bytes) -> Objective:
-    folders, pickled = pickle.loads(packed)
-    # For imports that the function makes only when it is called.
-    sys.path += [folder for folder in folders if folder not in sys.path]
-    try:
-        return pickle.loads(pickled)
-    except Exception as error:
-        raise ObjectiveError.from_exception(error, "loading the objective in a worker") from None

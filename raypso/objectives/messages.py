@@ -22,38 +22,43 @@ _ERROR = _pattern(
 )
 _WARNING = _pattern(rf"{_LEAD}(?:warn(?:ing)?|note)\b")
 _CODE = re.compile(
-    r"^\W*(?:(?:ERROR|STOP|ERROR STOP|ABORT)\W*|(?i:error|stop)\s+\#?)(?<![=])(?<!= )$|\w(?:Error|Exception):\s*$"
+    r"^\W*(?:(?:ERROR|STOP|ERROR STOP|ABORT)[^\w=]*|(?i:error|stop)\s+\#?)$"
+    r"|\w(?:Error|Exception):\s*$"
 )
 _TROUBLE = _pattern(
-    r"""\b(?: fail(?:ed|s|ure\s+(?:in|at)) | diverg(?:ed|es|ing|ence\s+(?:in|at|detected)) | abort(?:ed|ing) | crashed
-    | cannot | can't | could\s?n[o']t | unable | did\s?n[o']t | does\s?n[o']t | not\s+(?:converg|found)\w*
-    | no\s+(?:convergence|such|solution|space|licen[cs]e) | non-?convergence | out\s+of\s+(?:memory|range|bounds)
-    | segmentation | g[ai]v(?:e|ing)\s+up | exceed(?:ed|s) | too\s+(?:many|small|large|big) | denied
-    | singular\s+(?:matrix|jacobian) | is\s+singular | terminated | killed | timed\s+out | illegal | invalid
-    | unstable | blew\s+up | stopp(?:ed|ing) | (?:over|under)flow\s+(?:in|at) | nan\s+(?:in|at|detected|encountered)
-    | error\s+(?:while|when|during|reading|opening|writing|termination|occurred|detected|encountered)
+    r"""\b(?: fail(?:ed|s|ure\s+(?:in|at)) | diverg(?:ed|es|ing|ence\s+(?:in|at|detected))
+    | abort(?:ed|ing) | crashed | cannot | can't | could\s?n[o']t | unable | d(?:id|oes)\s?n[o']t
+    | not\s+(?:converg|found)\w* | no\s+(?:convergence|such|solution|space|licen[cs]e)
+    | non-?convergence | out\s+of\s+(?:memory|range|bounds) | segmentation | g[ai]v(?:e|ing)\s+up
+    | exceed(?:ed|s) | too\s+(?:many|small|large|big) | denied | singular\s+(?:matrix|jacobian)
+    | is\s+singular | terminated | killed | timed\s+out | illegal | invalid | unstable | blew\s+up
+    | stopp(?:ed|ing) | (?:over|under)flow\s+(?:in|at) | nan\s+(?:in|at|detected|encountered)
+    | error\s+(?:while|when|during|reading|opening|writing|termination|occurred|detected)
     | error\s+in\b.*\bat )\b"""
 )
 _RESULT = _pattern(
-    r"\b(?:misfit|fitness|objective|cost|loss|result|score|penalty|rmse?|mse|sse|chi\S*)(?:\s+(?:is|value))?[\s=:]*$"
+    r"""\b(?:misfit|fitness|objective|cost|loss|result|score|penalty|rmse?|mse|sse|chi\S*)
+    (?:\s+(?:is|value))?[\s=:]*$"""
 )
 _COUNT = _pattern(
     r"^\W*(?:\w+\s+){0,2}\w+\s*=\s*$ | ^\W*(?:failed|invalid|unstable)\s+\w+s\s*:\s*$"
 )
 _PLACE = _pattern(
     r"""\b(?:in|at|on|near|after|for)\s+(?:\w+\s+)?
-        (?:line|layer|step|timestep|iteration|cycle|cell|node|element|row|column|record|unit|rank|block|attempt)
-        \s*\#?$
-    | ^\W*(?:line|step|iteration)\s+$ | \bline\s+$
-    | \b(?:(?:exit|error|return|status)[ _](?:code|status|number|no\.?)|status|errno|ierr|iostat|signal\s+$)[\s=:\#]*$"""
+        (?:line|layer|step|timestep|iteration|cycle|cell|node|element|row|column|record|unit|rank
+        |block|attempt)\s*\#?$
+    | ^\W*(?:line|step|iteration)\s+$ | \bline\s+$ | \bsignal\s+$
+    | \b(?:(?:exit|error|return)[ _](?:code|number|no\.?)|status(?:[ _]code)?|errno|ierr|iostat)
+        [\s=:\#]*$"""
 )
 _SOURCE = _pattern(
     r"\.(?:f|for|f\d\d|c|cc|cpp|cxx|h|hpp|cu|py|jl|r|m|rs|go|java|sh|inp|in|dat|txt):(?:\d+:)?$"
 )
 _CLOCK = re.compile(r"(?:(?<![\w.])|(?<=\dT))\d+:(?:\d\d:)?$")
 _DURATION = _pattern(
-    r"""^\W*(?:(?:total|elapsed|cpu|wall|clock|wall-?clock|run|running|execution|computation|compute|user|real|sys
-        |time|runtime|walltime|taken|used|spent|in|s|sec|secs|seconds|ms|took|finished|done|completed|it|was|is)\b[\W_]*)+$"""
+    r"""^\W*(?:(?:total|elapsed|cpu|wall|clock|wallclock|run|running|execution|computation|compute
+    |simulation|solver|user|real|sys|time|runtime|walltime|taken|used|spent|in|s|sec|secs|seconds
+    |ms|took|finished|done|completed|it|was|is)\b\W*)+$"""
 )
 _TIME_WORD = _pattern(
     r"time|elapsed|cpu|took|seconds|\b(?:real|user|sys)\b|(?:finished|done|completed)\s+in"

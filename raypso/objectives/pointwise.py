@@ -63,8 +63,9 @@ class Pointwise(Evaluator):
         watchful = always_slow or self._typical_seconds >= SLOW_SECONDS
         times, slow = [clock()], False
         rows = zip(count(), self._space.decode(results.positions), results.ids.tolist())
+        self._current = results
         for i, values, evaluation in rows:
-            attempts = None
+            self._row, attempts = i, None
             try:
                 answer: Any = function(values, slot, evaluation)
             except ObjectiveError as error:
@@ -84,6 +85,7 @@ class Pointwise(Evaluator):
                 slow := self.is_slow(times[-1] - times[-2]) or always_slow
             ):
                 break
+        self._current = None
         done = results if len(times) > len(fitness) else results.rows(slice(len(times) - 1))
         done.pace, done.outputs = SLOW if slow else QUICK, None
         if answers and any(answer.outputs for answer in answers.values()):

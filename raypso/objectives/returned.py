@@ -38,8 +38,8 @@ def as_numbers(returned: Any, count: int | None, source: str) -> tuple[Floats, d
 
 
 def _converted(returned: Any) -> tuple[Floats, dict[int, str]]:
-    if returned is None:
-        return np.array(np.nan), {0: "None"}
+    if returned is None or type(returned).__name__ == "NAType":  # pandas' own None
+        return np.array(np.nan), {0: str(returned)}
     if isinstance(returned, list | tuple) and any(map(_may_hide_a_mask, returned)):
         return _each_converted(returned)
     array = np.asarray(returned)  # of a masked array, this is the data under the mask

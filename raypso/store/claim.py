@@ -4,13 +4,29 @@ import contextlib
 import errno
 import fcntl
 import os
+import tempfile
 import threading
 
 from raypso.errors import InputError, RunError
 
+NO_LOCKS = (
+    "its file system has no locks; choose another folder, or have Lustre mounted with flock and "
+    "NFS with its lock service"
+)
+_UNSUPPORTED = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
+
 # POSIX locks do not keep out other threads of the same process.
 _held: set[str] = set()
 _held_lock = threading.Lock()
+
+
+def lacks_locks(folder: str) -> bool:
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in _UNSUPPORTED
+    return False
 
 
 def _lock_file(db: str, run_id: int) -> str:
@@ -44,6 +60,8 @@ class Claim:
                     raise RunError(
                         f"run {run_id} in {db} is already running in another process"
                     ) from None
+                if error.errno in _UNSUPPORTED:
+                    raise RunError(f"db: {db}: {NO_LOCKS}") from None
                 raise InputError(f"db: cannot lock {self._path}: {error.strerror}") from None
             _held.add(self._path)
 

@@ -7,19 +7,21 @@ import threading
 import time
 import weakref
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import sqlite_utils
 
-from raypso.errors import InputError, RunError
+from raypso.errors import InputError, LockedOut, RunError
+from raypso.store.claim import NO_LOCKS, lacks_locks
 from raypso.store.schema import APPLICATION_ID, TABLES, VERSION
 from raypso.text import encodable
 
 MAGIC = b"SQLite format 3\0"
 _PAGE_SIZE = 8192
 _BUSY_SLICE = 0.25  # SQLite's own wait cannot be interrupted, so it is kept short
+_SECONDS_WHEN_STOPPING = 1.0
 
 # Closing any descriptor of a file drops all of a process's POSIX locks on it. So within a process,
 # a look at the header and a transaction take turns.
@@ -60,6 +62,7 @@ class Database:
     def __init__(self, path: str, *, create: bool = False, lock_timeout: float = 30.0) -> None:
         check_file(path, must_exist=not create)
         self.path, self._lock_timeout = path, lock_timeout
+        self.stop_requested: Callable[[], bool] = bool
         self._turn = _turns[os.path.realpath(path)]
         # Even a reader opens for writing if it may, to roll back what a killed writer left.
         uri = f"{Path(path).absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
@@ -151,14 +154,25 @@ class Database:
                     self._connection.execute("ROLLBACK")
 
     def _patiently(self, sql: str) -> None:
-        deadline = time.monotonic() + self._lock_timeout
+        deadline, hurried = time.monotonic() + self._lock_timeout, False
         while True:
             try:
                 self._connection.execute(sql).fetchall()
                 return
             except sqlite3.OperationalError as error:
                 busy = error.sqlite_errorname.startswith("SQLITE_BUSY")
-                if not busy or time.monotonic() >= deadline:
+                if not busy:
+                    raise
+                # SQLite takes a refusal to lock for another's lock.
+                if lacks_locks(os.path.dirname(os.path.realpath(self.path))):
+                    raise RunError(f"db: {self.path}: {NO_LOCKS}") from None
+                if not hurried and (hurried := self.stop_requested()):
+                    deadline = min(deadline, time.monotonic() + _SECONDS_WHEN_STOPPING)
+                if time.monotonic() >= deadline:
+                    if hurried:
+                        raise LockedOut(
+                            f"db: {self.path} is locked, so the last checkpoint stands"
+                        ) from None
                     raise
 
     @contextlib.contextmanager
@@ -178,7 +192,7 @@ class Database:
             elif name == "SQLITE_FULL":
                 cause = "the disk is full"
             elif name.endswith("LOCK"):
-                cause = "its file system has no locks (Lustre needs the flock mount option)"
+                cause = NO_LOCKS
             elif name.startswith("SQLITE_IOERR"):
                 cause = f"{error}: is the disk full, or a quota or file size limit reached?"
             else:

@@ -1,4 +1,4 @@
-"""The record of each evaluation: a readable row if it was slow, and else packed with its snapshot."""
+"""The record of each evaluation: a readable row if it was slow, else packed with its snapshot."""
 
 import json
 import math
@@ -31,20 +31,17 @@ def _json(value: Any) -> str:
 
 
 def write_rows(database: Database, run_id: int, space: Space, results: Results) -> None:
-    values, details = (
-        space.decode(results.positions),
-        widened(results.details, CONSTRAINTS).tolist(),
-    )
-    rows = (
-        (
-            run_id, number, "failed" if math.isnan(fitness) else "ok", fitness, violation,
-            *details[i][:CONSTRAINTS], _json(space.by_name(values[i])),
-            _json(details[i][CONSTRAINTS:]), _json(results.outputs[i] if results.outputs else {}),
-        )
-        for i, (number, fitness, violation) in enumerate(
-            zip(results.ids.tolist(), results.fitness.tolist(), results.violation.tolist(), strict=True)
-        )
-    )  # fmt: skip
+    values = space.decode(results.positions)
+
+    def row(i: int) -> tuple[Any, ...]:
+        fitness, details = results.fitness.item(i), results.details[i].tolist()
+        return (
+            run_id, results.ids.item(i), "failed" if math.isnan(fitness) else "ok", fitness,
+            results.violation.item(i), *details[:CONSTRAINTS], _json(space.by_name(values[i])),
+            _json(details[CONSTRAINTS:]), _json(results.outputs[i] if results.outputs else {}),
+        )  # fmt: skip
+
+    rows = map(row, range(len(results)))
     # After a kill, a noisy objective can lead the resumed run to another point under the same id.
     database.insert("evaluations", rows, replace=True)
 

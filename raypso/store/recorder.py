@@ -7,7 +7,7 @@ import functools
 import json
 import platform
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from typing import Any
 
@@ -49,7 +49,13 @@ def _versions() -> dict[str, str]:
 class Recorder:
     """Starts a new run, or continues run `run_id`, which the caller has claimed."""
 
-    def __init__(self, settings: Settings, objective: Objective, run_id: int | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        objective: Objective,
+        run_id: int | None,
+        stop_requested: Callable[[], bool],
+    ) -> None:
         self._settings, self._space, self._objective = settings, Space(settings), objective
         self._fingerprint = fingerprint(objective, settings)
         with contextlib.ExitStack() as stack:
@@ -69,12 +75,13 @@ class Recorder:
                 self.run_id = run_id
                 self._update(
                     status="running", ended=None, success=None, message=None,
-                    objective=describe(objective, settings), label=settings.label, seed=settings.seed,
-                    method=settings.method, host=socket.gethostname(),
+                    objective=describe(objective, settings), label=settings.label,
+                    seed=settings.seed, method=settings.method, host=socket.gethostname(),
                     backend=settings.backend, workers=settings.workers, threads=settings.threads,
                     settings=json.dumps(dataclasses.asdict(settings)),
                     versions=json.dumps(_versions()), fingerprint=json.dumps(self._fingerprint),
                 )  # fmt: skip
+            database.stop_requested = stop_requested
             self._writer = Writer(database)
             self.settle = self._writer.settle
             self._resources = stack.pop_all()
@@ -155,8 +162,15 @@ class Recorder:
 
         self._writer.submit(change, urgent=True)
 
-    def forget_journal(self) -> None:
-        self._writer.submit(lambda: clear_journal(self._database, self.run_id))
+    def withdraw(self, ids: list[int], journal: list[Results]) -> None:
+        """`journal` holds what is left of it. The failures stay on record as such."""
+
+        def change() -> None:
+            clear_journal(self._database, self.run_id)
+            write_journal(self._database, self.run_id, journal)
+            self._delete("evaluations", "id IN (SELECT value FROM json_each(?))", json.dumps(ids))
+
+        self._writer.submit(change, urgent=True)
 
     def failure(self, failure: Failure) -> None:
         row = (

@@ -4,29 +4,62 @@ import contextlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from raypso.backends.base import Backend, Driver, T
 from raypso.backends.machine import allowed_cores, usable_cores
+from raypso.backends.mpi import agreement
 from raypso.backends.mpi.group import MpiGroup, PeerFailed
 from raypso.backends.mpi.link import Listener, RemoteLink
 from raypso.backends.mpi.queue import Leader, serve
-from raypso.backends.mpi.world import PATIENCE_SECONDS, load_mpi, wait_for
+from raypso.backends.mpi.world import (
+    LONELY_SECONDS,
+    PATIENCE_SECONDS,
+    load_mpi,
+    wait_for,
+    why_waiting,
+)
 from raypso.config.settings import Settings
 from raypso.engines.job import Job
 from raypso.errors import InputError, Interrupted, exit_status, portable
+from raypso.logs import log
+from raypso.objectives.generators import own_random_streams
+from raypso.objectives.launcher import launcher_hidden
 from raypso.objectives.loading import Objective
 
 
 class MpiBackend(Backend):
-    def __init__(self) -> None:
+    def __init__(self, comm: Any = None) -> None:
         self._mpi = load_mpi()
         from mpi4py.util import pkl5
 
+        comm = self._mpi.COMM_WORLD if comm is None else comm
+        if not isinstance(comm, self._mpi.Intracomm) or not comm:
+            raise InputError(
+                f"comm: must be an mpi4py communicator with this rank in it, not {comm!r}"
+            )
         # Our own communicators keep clear of any that the user's program has in use.
-        self._comm = self._mpi.COMM_WORLD.Dup()
-        self._events = pkl5.Intracomm(self._mpi.COMM_WORLD.Dup())
+        self._comm, request = comm.Idup()
+        if not wait_for(request.Test, LONELY_SECONDS):
+            log.warning("%s", why_waiting(comm.rank, comm.size))
+            wait_for(request.Test)
+        self._events = pkl5.Intracomm(comm.Dup())
         self.leads = self._comm.rank == 0
+
+    def allgather(self, own: Any) -> list[Any]:
+        return self._comm.allgather(own)
+
+    def check_given(self, given: Mapping[str, Any]) -> None:
+        if keys := agreement.differing(
+            self.allgather({key: repr(value) for key, value in given.items()})
+        ):
+            raise agreement.refusal(keys)
+
+    def check_objectives(self, objective: Objective, settings: Settings) -> None:
+        if self._comm.size > 1:
+            with launcher_hidden():
+                agreement.check_objectives(self, objective, settings)
 
     def everywhere(self, action: Callable[[], T]) -> T:
         error = None
@@ -77,8 +110,21 @@ class MpiBackend(Backend):
         size = self._comm.size
         jobs = [driver.job.for_rank(rank, size) for rank in range(size)] if driver else None
         job = self._events.scatter(jobs)
-        if not job.queued:
-            return self._run_lockstep(job, objective, driver, stop_requested)
+        with (
+            launcher_hidden(),
+            contextlib.nullcontext() if self.leads else own_random_streams(objective),
+        ):
+            (self._run_queue if job.queued else self._run_lockstep)(
+                job, objective, driver, stop_requested
+            )
+
+    def _run_queue(
+        self,
+        job: Job,
+        objective: Objective,
+        driver: Driver | None,
+        stop_requested: Callable[[], bool],
+    ) -> None:
         error = None
         try:
             if driver:

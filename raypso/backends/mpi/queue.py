@@ -136,7 +136,7 @@ class Leader:
         driver, worker = self._driver, self._worker
         worker.join(self._own.append)
         self._dispatcher = Dispatcher(driver.job, objective, self, DirectLink(driver), worker.team)
-        with self._turn, _quick_switching():
+        with self._turn, _quick_switching(), self._dispatcher.standing_reported():
             if self._comm.size > 1 and not worker.is_threaded:
                 threading.Thread(target=self._deputise, daemon=True).start()
             try:

@@ -1,10 +1,13 @@
 """Load MPI, and wait on it without burning a core."""
 
+import contextlib
 import functools
 import os
+import subprocess
+import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from raypso.backends.machine import launcher_rank, launcher_size
@@ -12,14 +15,35 @@ from raypso.errors import InputError, RunError
 
 # How long a failed rank waits for the others to finish their evaluations before it aborts the job.
 PATIENCE_SECONDS = 3.0
+LONELY_SECONDS = 8.0  # before a rank says that the others have not come
 _SPIN_SECONDS = 300e-6
 _LONGEST_NAP = 2e-3
+
+
+def why_waiting(rank: int | None, size: int | None) -> str:
+    return (
+        f"rank {rank} is waiting for all {size or 'the'} MPI ranks to call raypso, since they "
+        'share the work; to run on this rank alone, pass comm=MPI.COMM_SELF or backend="local"'
+    )
+
+
+@contextlib.contextmanager
+def _complaining() -> Iterator[None]:
+    """MPI's start waits for every rank, and keeps the GIL, so only another process can say so."""
+    if "mpi4py.MPI" in sys.modules or (launcher_size() or 1) == 1:
+        yield
+        return
+    program = f"import select, sys; select.select([0], [], [], {LONELY_SECONDS})[0]"
+    program += " or sys.exit(sys.argv[1])"
+    text = why_waiting(launcher_rank(), launcher_size())
+    with subprocess.Popen([sys.executable, "-I", "-S", "-c", program, text], stdin=subprocess.PIPE):
+        yield
 
 
 @functools.cache
 def load_mpi() -> Any:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _complaining():
             warnings.simplefilter("ignore")  # a foreign launcher gets a clearer message below
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

@@ -25,10 +25,18 @@ from raypso.backends.ray.resources import (
     room_for,
 )
 from raypso.config.settings import Settings
-from raypso.errors import InputError, Interrupted, RunError, WorkerLostError
+from raypso.errors import (
+    InputError,
+    Interrupted,
+    ObjectiveError,
+    RunError,
+    WorkerLostError,
+    needs_the_main_thread,
+)
 from raypso.extras import require_extra
 from raypso.logs import log
-from raypso.objectives.loading import Objective, pack
+from raypso.objectives.loading import Objective
+from raypso.objectives.packing import pack
 from raypso.swarm.cuda import usable_gpus
 
 _RELEASING_SECONDS = 0.5
@@ -70,7 +78,7 @@ class RayBackend(Backend):
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
     ) -> None:
         assert driver
-        settings, packed = driver.job.settings, pack(objective)
+        settings, packed = driver.job.settings, _packed(objective)
         # Ray starts a process for each CPU that it is told of, so in ours one stands for a worker.
         bundle = bundle_for(settings, 1 if self._private else settings.threads or 1)
         workers = settings.workers or 1
@@ -81,15 +89,30 @@ class RayBackend(Backend):
             gpus = workers * bundle.get("GPU", 0)
             self._stack.enter_context(runtime.private(workers, store_bytes, gpus))
         try:
-            if driver.job.queued:
-                _run_queue(objective, packed, bundle, driver)
-            else:
-                _run_lockstep(packed, bundle, driver)
+            if not driver.job.queued:
+                try:
+                    return _run_lockstep(packed, bundle, driver)
+                except ObjectiveError as error:
+                    if not needs_the_main_thread(error.detail):
+                        raise
+                # Only the queue's actors have that thread free, and they give the same bits.
+                driver.restart(workers, on_the_queue=True)
+            _run_queue(objective, packed, bundle, driver)
         except SystemError as error:  # how Ray passes on what a signal handler raised
             raise error.__cause__ or error from None
 
     def close(self) -> None:
         self._stack.close()
+
+
+def _packed(objective: Objective) -> bytes:
+    data, made_anew = pack(objective)
+    if made_anew:
+        log.warning(
+            "%s cannot be sent, so each worker opens its own; that lacks whatever was done to it "
+            "after the import", ", ".join(made_anew),
+        )  # fmt: skip
+    return data
 
 
 def _run_queue(objective: Objective, packed: bytes, bundle: Bundle, driver: Driver) -> None:

@@ -34,7 +34,8 @@ def _is_gone(process: psutil.Process) -> bool:
 
 
 def main(folder: str) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler sends it to every process
+    for name in "TERM", "HUP", "USR1", "USR2", "XCPU":  # a scheduler sends them to every process
+        signal.signal(signal.Signals[f"SIG{name}"], signal.SIG_IGN)
     driver, ours = psutil.Process(os.getppid()), set()
     while not select.select([0], [], [], 0.3)[0]:
         ours |= _rays_processes(driver, folder)

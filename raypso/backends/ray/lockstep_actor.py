@@ -47,9 +47,8 @@ class Actor:
         try:
             self._group.connect(contacts)
             from raypso.engines.lockstep.worker import work
-            from raypso.objectives.loading import unpack
 
-            work(job, unpack(packed_objective), self._group, self)
+            work(job, process.received(packed_objective), self._group, self)
         except BaseException as error:
             self._error = portable(error)
         process.leave()

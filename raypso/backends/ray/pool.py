@@ -132,7 +132,7 @@ class RayPool(ABC):
 
 
 class SocketPool(RayPool):
-    """The driver connects to each actor, and its heartbeat notices one that is cut off or frozen."""
+    """The driver connects to each actor, and a heartbeat shows one that is cut off or frozen."""
 
     def start(self) -> None:
         settings, self._secret = self._job.settings, secrets.token_hex(32)

@@ -4,6 +4,15 @@ import contextlib
 import ctypes
 import os
 import signal
+from typing import TYPE_CHECKING
+
+from raypso.objectives import offspring
+from raypso.processes import handlers_for_children
+
+if TYPE_CHECKING:
+    from raypso.objectives.loading import Objective
+
+_for_life = contextlib.ExitStack()  # never closed: an actor's end is also that of its offspring
 
 
 def enter(folder: str) -> None:
@@ -12,6 +21,20 @@ def enter(folder: str) -> None:
         os.environ["HOME"] = home
     with contextlib.suppress(OSError):
         os.chdir(folder)
+    # Ray's own would keep a child that the objective forks from ending when it is told to.
+    handlers_for_children().update(
+        {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}
+    )
+    _for_life.enter_context(offspring.watched())
+
+
+def received(packed_objective: bytes) -> "Objective":
+    from raypso.objectives.generators import own_random_streams
+    from raypso.objectives.packing import unpack
+
+    objective = unpack(packed_objective)
+    _for_life.enter_context(own_random_streams(objective))
+    return objective
 
 
 def leave() -> None:

@@ -16,9 +16,8 @@ if TYPE_CHECKING:
 
 def _worker(job: "Job", packed_objective: bytes, rank: int) -> "QueueWorker":
     from raypso.engines.queue.worker import QueueWorker
-    from raypso.objectives.loading import unpack
 
-    return QueueWorker(job, unpack(packed_objective), rank)
+    return QueueWorker(job, process.received(packed_objective), rank)
 
 
 def _packed(message: Any) -> bytes:

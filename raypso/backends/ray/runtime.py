@@ -21,13 +21,18 @@ from unittest import mock
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
 
-_LONGEST_TEMP_ROOT = 20  # Ray's socket paths below it must fit in 107 bytes
+_LONGEST_TEMP_ROOT = 18  # Ray's socket paths below it must fit in 107 bytes
 _CONNECT_SECONDS = 10
 
 
 def private_folder() -> str:
     root = tempfile.gettempdir()
     return tempfile.mkdtemp(prefix="rp", dir=root if len(root) <= _LONGEST_TEMP_ROOT else "/tmp")
+
+
+def rays_folder(private: str) -> str:
+    """Ray opens its folder to every user, so that must lie inside one that is closed."""
+    return os.path.join(private, "r")
 
 
 def quiet_environment(home: str) -> dict[str, str]:
@@ -131,7 +136,7 @@ def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
             stack.enter_context(
                 _session(
                     address="local", num_cpus=cpus, num_gpus=gpus, include_dashboard=False,
-                    object_store_memory=store_bytes, _temp_dir=folder,
+                    object_store_memory=store_bytes, _temp_dir=rays_folder(folder),
                 )
             )  # fmt: skip
         note_processes()

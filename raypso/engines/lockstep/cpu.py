@@ -9,8 +9,8 @@ from raypso.config import choices
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.lockstep.run import LockstepRun
-from raypso.errors import Interrupted
-from raypso.events import Evaluated, Event, Link
+from raypso.errors import Interrupted, needs_the_main_thread
+from raypso.events import Evaluated, Event, Failure, Link
 from raypso.kernels import tally as t
 from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
@@ -72,10 +72,11 @@ class CpuRun(LockstepRun):
         if count < len(own.ids):
             own.fitness[count:] = own.violation[count:] = math.nan
             own = own.rows(slice(count))
-        parts, left = [], own
+        parts, left = self._parts, own
         if self.job.journal and self._journal:
             recalled, trials = self._journal.recall(Trials(own.ids, own.positions))
-            parts, left = [recalled] if recalled else [], Results.of(trials)
+            parts += [recalled] if recalled else []
+            left = Results.of(trials)
         while size := len(left.ids):
             self._evaluated = done = self._evaluator(left, 0, self._report_failure)
             if done.pace and self.job.checkpoints:
@@ -85,13 +86,19 @@ class CpuRun(LockstepRun):
             parts.append(done)
             left = left.rows(slice(len(done.ids), size))
         self._evaluated = whole = in_id_order(parts) if parts else None
+        self._parts = []
         if whole:
             own.fitness[:], own.violation[:] = whole.fitness, whole.violation
 
     def _report_failure(self, failure: Event) -> None:
         if self.link.stop_requested():  # the signal may have been the cause
             raise Interrupted
-        self.link.send(failure)
+        if not (
+            isinstance(failure, Failure)
+            and needs_the_main_thread(failure.detail)
+            and self.job.settings.backend == "ray"
+        ):
+            self.link.send(failure)
 
     def _sprint(self, method: Classic, most: float) -> None:
         if self._snapshot_every:

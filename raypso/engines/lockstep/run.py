@@ -6,6 +6,7 @@ from typing import Any
 
 from raypso.engines.job import Job
 from raypso.engines.run import Run
+from raypso.errors import Interrupted
 from raypso.events import Link, State
 from raypso.kernels import tally as t
 from raypso.objectives.base import Evaluator
@@ -20,6 +21,7 @@ class LockstepRun(Run):
         super().__init__(job, method.worker, link)
         self.method, self._evaluator = method, evaluator
         self._evaluated: Results | None = None
+        self._parts: list[Results] = []  # of an iteration that is under way
         settings = job.settings
         # The last iteration in which the evaluation budget covers every particle.
         self._last_whole = (
@@ -36,6 +38,14 @@ class LockstepRun(Run):
     def run(self) -> None:
         self.anyone(False)  # a slower start elsewhere is not part of the loop's time
         self.start_clock()
+        try:
+            self._iterate()
+        except Interrupted:
+            self.report_standing(self._parts)
+            raise
+        self.finish()
+
+    def _iterate(self) -> None:
         while not self.flags & ~t.CHECKPOINT_DUE:
             if self.iteration >= self._last_whole:
                 self._cut()
@@ -44,7 +54,6 @@ class LockstepRun(Run):
             if self.flags & t.CHECKPOINT_DUE:
                 self.checkpoint()
             self.worker.lap("record")
-        self.finish()
 
     @property
     def affordable(self) -> int:

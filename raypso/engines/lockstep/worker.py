@@ -11,7 +11,7 @@ from raypso.engines.lockstep.run import LockstepRun
 from raypso.events import Link, Log
 from raypso.kernels.jit import COMPILING, on_first_compile
 from raypso.kernels.team import Team
-from raypso.objectives.evaluator import make_evaluator
+from raypso.objectives.evaluator import evaluating
 from raypso.objectives.loading import Objective
 from raypso.swarm.group import Group
 from raypso.swarm.worker import Worker
@@ -26,8 +26,7 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
     with contextlib.ExitStack() as stack:
         team = stack.enter_context(contextlib.closing(Team(settings.threads or 1)))
         worker = Worker(settings, group, team, objective)
-        evaluator = make_evaluator(objective, settings, team, group.rank)
-        stack.callback(evaluator.close)
+        evaluator = stack.enter_context(evaluating(objective, settings, team, group.rank))
         log(logging.DEBUG, f"process {os.getpid()} on {socket.gethostname()}")
         run: LockstepRun
         with on_first_compile(

@@ -1,11 +1,16 @@
 """Keep every worker busy with the trials of a run."""
 
+import contextlib
 from collections import Counter, deque
+from collections.abc import Iterator
 from typing import Protocol
+
+import numpy as np
 
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
+from raypso.engines.queue.outage import OutageWatch
 from raypso.engines.queue.run import QueueRun
 from raypso.errors import Interrupted, RunError
 from raypso.events import Evaluated, Failure, LineRead, Link, Log
@@ -30,6 +35,15 @@ class DurableLink(Link, Protocol):
         """Wait until the slow evaluations that were sent are on disk."""
 
 
+def _a_working_point(job: Job) -> Trials | None:
+    for results in job.journal:
+        for row in np.flatnonzero(~np.isnan(results.fitness)):
+            return Trials(results.ids, results.positions).rows([row])
+    if job.checkpoint and not np.isnan(job.checkpoint.shared["tally"][t.BEST]):
+        return Trials(np.array([2**53]), job.checkpoint.shared["best_position"][None].copy())
+    return None
+
+
 class Dispatcher:
     """In step, the run observes an iteration's results together. Else, each as it arrives."""
 
@@ -43,8 +57,12 @@ class Dispatcher:
     ) -> None:
         settings, self._job, self._pool, self._link = job.settings, job, pool, link
         self._worker = Worker(settings, Group(), team or Team(1), objective)
+        self._watch = None
+        if settings.on_failure == "worst":
+            self._watch = OutageWatch(link, settings.particles, _a_working_point(job))
+        self._sent_at: dict[Slot, int] = {}
         with on_first_compile(lambda: log.info(COMPILING)):
-            self._run = QueueRun(job, self._worker, link)
+            self._run = QueueRun(job, self._worker, self._watch or link)
         self._in_step = not settings.asynchronous
         self._journal = Journal(job.journal if self._in_step and job.inheritance is None else [])
         kind = calling(objective, settings)
@@ -61,19 +79,29 @@ class Dispatcher:
         self._unsettled = self._started = self.finished = False
 
     def run(self) -> None:
-        while not self.finished:
-            self.step()
+        with self.standing_reported():
+            while not self.finished:
+                self.step()
+
+    @contextlib.contextmanager
+    def standing_reported(self) -> Iterator[None]:
+        try:
+            yield
+        except Interrupted:
+            self._run.report_standing(self._arrived)
+            raise
 
     def step(self, patience: float = _GLANCE_SECONDS) -> None:
         """Hand out what can be, then take in what has come or comes within `patience` seconds."""
         if self._started:
-            self._plan()
-            if not self._backlog and not self._busy:
-                if self._arrived:  # all of them came from the journal
-                    return
-                if self._run.is_over:
-                    return self._finish()
-            self._hand_out()
+            if not self._is_checking(at_the_end=False):
+                self._plan()
+                if not self._backlog and not self._busy:
+                    if self._arrived:  # all of them came from the journal
+                        return
+                    if self._run.is_over and not self._is_checking(at_the_end=True):
+                        return self._finish()
+                self._hand_out()
         elif self._idle and not self._pool.starting:
             return self._start()
         elif self._link.stop_requested():
@@ -91,10 +119,27 @@ class Dispatcher:
         if error:  # only now, so that the good results beside it are stored
             raise error
 
+    def _is_checking(self, at_the_end: bool) -> bool:
+        """Whether all waits for the answer of a point that has worked before."""
+        if not self._watch or self._link.stop_requested():
+            return False
+        if self._idle and (check := self._watch.next_check(at_the_end)):
+            self._send(check)
+        return self._watch.is_checking
+
+    def _send(self, trials: Trials) -> None:
+        worker, slot = place = self._idle.popleft()
+        self._busy[place] = trials
+        if self._watch:
+            self._sent_at[place] = self._watch.sent()
+        self._pool.send(worker, Task(slot, trials))
+
     def _start(self) -> None:
         self._started = True
         self._run.start_clock()
         self._run.catch_up()
+        if self._watch:  # so that even an early outage finds a checkpoint
+            self._run.checkpoint_soon()
         if len((pending := self._run.proposals.pending).ids):
             self._backlog.append(pending)
 
@@ -139,9 +184,7 @@ class Dispatcher:
             if size < len(trials.ids):
                 self._backlog.appendleft(trials.rows(slice(size, None)))
                 trials = trials.rows(slice(size))
-            worker, slot = place = self._idle.popleft()
-            self._busy[place] = trials
-            self._pool.send(worker, Task(slot, trials))
+            self._send(trials)
 
     def _task_size(self) -> int:
         """Quick evaluations go in chunks, so that handing them out does not take longer."""
@@ -162,12 +205,14 @@ class Dispatcher:
             case Failure() if self._link.stop_requested():
                 raise Interrupted  # the signal may have been the cause, so it is no failure
             case _:
-                self._link.send(message)
+                (self._watch or self._link).send(message)
 
     def _take_results(self, done: Done) -> None:
         place, results = (done.worker, done.slot), done.results
         trials, count = self._busy.pop(place), len(results.ids)
         self._idle.append(place)
+        if self._watch and not self._watch.note(results, self._sent_at[place]):
+            return
         if count < len(trials.ids):
             self._backlog.appendleft(trials.rows(slice(count, None)))
         self._busy_seconds += done.seconds
@@ -190,7 +235,9 @@ class Dispatcher:
             raise Interrupted
         self._remove(worker)
         lost = [self._busy.pop(place) for place in list(self._busy) if place[0] == worker]
-        self._backlog.extendleft(lost)
+        self._backlog.extendleft(
+            trials for trials in lost if not (self._watch and self._watch.lost(trials))
+        )
         most, recoveries = 1, self._job.settings.recoveries
         for trials in lost:
             self._losses.update(trials.ids.tolist())
@@ -216,3 +263,5 @@ class Dispatcher:
             evaluating = timings["exchange"]
         timings["evaluate"], timings["exchange"] = evaluating, timings["exchange"] - evaluating
         self._run.finish()
+        if self._watch:
+            self._watch.clear()

@@ -144,14 +144,8 @@ class QueueRun(Run):
             rest, self._uncounted, self._uncounted_size = joined(self._uncounted), [], 0
             self._end_iteration(rest)
 
-    def standing(self) -> Tally:
-        """The tally as it would be if the iteration ended now."""
-        if not self._uncounted:
-            return self.tally
-        tally = Tally(self.job.settings, self.worker.group)
-        tally.restore(self.tally.state())
-        tally.add(joined(self._uncounted), 0, self.seconds)
-        return tally
+    def standing(self, uncounted: list[Results]) -> Tally:
+        return super().standing([*self._uncounted, *uncounted])
 
     def state(self) -> State:
         state = self.proposals.state()

@@ -1,5 +1,6 @@
 """A worker of the queue engine. It only evaluates, so it imports no strategy and no kernel."""
 
+import contextlib
 import logging
 import os
 import socket
@@ -12,7 +13,7 @@ from raypso.engines.job import Job
 from raypso.engines.queue.messages import Broke, Done, Joined, Send, Task
 from raypso.events import Log
 from raypso.kernels.team import Team
-from raypso.objectives.evaluator import make_evaluator
+from raypso.objectives.evaluator import evaluating
 from raypso.objectives.loading import Objective
 from raypso.trials import Results
 
@@ -32,7 +33,10 @@ class QueueWorker:
         self.slots = slots_of(job)
         self.team = Team(self.slots if settings.command else settings.threads or 1)
         self.is_threaded = bool(settings.command)
-        self._evaluator = make_evaluator(objective, settings, self.team, rank)
+        self._stack = contextlib.ExitStack()
+        self._evaluator = self._stack.enter_context(
+            evaluating(objective, settings, self.team, rank)
+        )
         self._tasks: SimpleQueue[tuple[Task, Send] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._closed = False
@@ -77,7 +81,7 @@ class QueueWorker:
     def close(self) -> None:
         """Ends the programs that are running."""
         self._closed = True
-        self._evaluator.close()
+        self._stack.close()
         for _ in self._threads:
             self._tasks.put(None)
         for thread in self._threads:

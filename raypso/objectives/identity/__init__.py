@@ -1,1 +1,1 @@
-"""What an objective consists of, so that a resume or another MPI rank can tell if it is the same."""
+"""What an objective consists of, so that a resume or another rank can tell if it is the same."""

@@ -65,7 +65,9 @@ def _add_program(walk: Walk, settings: Settings) -> None:
         walk.soft.add(program + FILE)
     # The program may read or write a file that an argument names.
     for word in arguments:
-        for name in dict.fromkeys([word, word.partition("=")[2], *re.findall(r"""/[^\s"';,|<>]+""", word)]):
+        for name in dict.fromkeys(
+            [word, word.partition("=")[2], *re.findall(r"""/[^\s"';,|<>]+""", word)]
+        ):
             if name.endswith(".py") and os.path.isabs(name) and os.path.isfile(name):
                 script = Path(name)
                 for file in files.modules_in([script.parent], [script.stem]):
@@ -75,7 +77,7 @@ def _add_program(walk: Walk, settings: Settings) -> None:
 
 
 def settled(start: Fingerprint, end: Fingerprint) -> Fingerprint:
-    """What a run changed by itself, such as a counter, a cache or a log, is no part of the problem."""
+    """What a run changed by itself, such as a counter or a log, is no part of the problem."""
     before, after = start["parts"], end["parts"]
     paths = {
         *start.get("volatile", ()),

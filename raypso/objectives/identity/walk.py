@@ -212,7 +212,7 @@ class Walk:
             self.add(path, np.ascontiguousarray(array).reshape(-1).view(np.uint8))
 
     def _has_room(self, path: str, items: Any) -> bool:
-        """Whether each item can have a path of its own, so that a counter hides nothing beside it."""
+        """Whether each item can have its own path, so that a counter hides nothing beside it."""
         return len(items) <= _MOST_KEYS and "[]" not in path and len(self._parts) < _MOST_PATHS
 
     def _container(self, path: str, items: Any) -> None:

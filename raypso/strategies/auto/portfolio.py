@@ -29,6 +29,10 @@ _SWARMS, _COORDINATES, _GAUSSIANS, _HOPS = range(4)
 _SHARES = np.array([0.25, 0.08, 0.67, 0.2])
 
 
+def _first_search(box: Box, start: Floats) -> Search:
+    return Pso(box, start, max(2, 3 * box.dimensions // len(start)))
+
+
 class Portfolio:
     def __init__(self, box: Box, start: Floats) -> None:
         self._box = box
@@ -36,7 +40,7 @@ class Portfolio:
         self._kind = _SWARMS
         nowhere = Point(start[0], WORST, np.inf, np.empty(0))
         self.incumbent = self._round_best = self._before = self._offered = nowhere
-        self._search: Search = Pso(box, start, max(2, 3 * box.dimensions // len(start)))
+        self._search: Search = _first_search(box, start)
 
     @property
     def is_polishing(self) -> bool:
@@ -58,6 +62,9 @@ class Portfolio:
             self._round_best = best_of(points, scores)
             if self._round_best.merit < self.incumbent.merit:
                 self.incumbent = self._round_best
+        if self.incumbent.merit == WORST:  # nothing has worked, so there is nothing to follow
+            self._search = _first_search(self._box, random.random(points.shape))
+            return
         self._spent[self._kind] += len(points)
         if not self._search.tell(points, scores, self.incumbent):
             return

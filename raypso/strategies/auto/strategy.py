@@ -126,7 +126,7 @@ class Auto:
         return Trials(self._ids[rows], self._positions[rows])
 
     def tell(self, results: Results) -> None:
-        """They are read when they are needed, in the order of their ids, whatever order they came in."""
+        """They are read only when they are needed, and then in the order of their ids."""
         if len(results.ids):
             self._inbox.append(results)
             if not results.repeated and self._asked == len(self._points):

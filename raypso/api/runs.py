@@ -15,6 +15,7 @@ from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import run
 from raypso.errors import InputError, Interrupted, RunError, users_own_exceptions
+from raypso.logs import log
 
 
 def minimize(
@@ -28,7 +29,7 @@ def minimize(
     neighbors: int | None = None,
     iterations: int | None = None,
     max_evals: int | None = None,
-    seed: int | None = None,
+    seed: Any = None,
     x0: Any = None,
     maximize: bool = False,
     vectorized: bool = False,
@@ -39,6 +40,7 @@ def minimize(
     workers: int | None = None,
     threads: int | None = None,
     db: str | os.PathLike[str] | None = None,
+    comm: Any = None,
     **settings: Any,
 ) -> OptimizeResult:
     """Find the minimum of `fun` within `bounds`, or its maximum with `maximize=True`.
@@ -50,7 +52,8 @@ def minimize(
     `fun` may return a dict of its `"fitness"` and extra outputs, which go to the record.
 
     `callback` gets the result so far after each iteration, and stops the run by returning True
-    or raising StopIteration. Every other keyword is a setting, named as in TOML and on the
+    or raising StopIteration. Under MPI, the ranks of `comm`, by default all, share one
+    search. Every other keyword is a setting, named as in TOML and on the
     command line.
 
     The result has `fun`, `x`, `nit`, `nfev`, `method`, `seed`, `success`, `message`, `run_id`
@@ -59,7 +62,7 @@ def minimize(
     settings |= {key: value for key, value in locals().items() if key in FIELDS}
     given = from_keywords(settings)
     objective = objective_from(fun, args, given)
-    return _finish(lambda: run(settings_from(given), objective, _adapted(callback)))
+    return _finish(lambda: run(settings_from(given), objective, _adapted(callback), comm))
 
 
 def resume(
@@ -70,6 +73,7 @@ def resume(
     run: int | None = None,
     force: bool = False,
     callback: Callable[[OptimizeResult], Any] | None = None,
+    comm: Any = None,
     **settings: Any,
 ) -> OptimizeResult:
     """Continue a recorded run, by default the latest, to the result of an unbroken one.
@@ -85,7 +89,7 @@ def resume(
     objective = objective_from(fun, args, changes)
     changes.pop("constraints", None)  # the linear ones are in the record
     path = parse("db", Given(db, "db"))
-    return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force))
+    return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force, comm))
 
 
 def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | None:
@@ -112,5 +116,11 @@ def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
         signal.raise_signal(interrupted.number)
         raise RunError(str(interrupted)) from None
     if outcome.signal:
+        if outcome.leads:  # the caller gets no result, and may have no database either
+            fun, x = (
+                outcome.result["fun"],
+                outcome.result.get("parameters", outcome.result["x"].tolist()),
+            )
+            log.warning("%s; the best so far is %r at %s", outcome.result["message"], fun, x)
         signal.raise_signal(outcome.signal)
     return OptimizeResult(outcome.result)
