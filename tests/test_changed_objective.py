@@ -270,3 +270,11 @@ def test_a_copy_of_the_database_alone_leaves_the_originals_directories(cli, copy
     later = json.loads(cli("resume", copy, "--iterations", 9, "--json").stdout)
     assert later["fun"] < first["fun"] and Path(later["directory"]).is_dir()
     assert raypso.open_run("a/a.db").result.directory == first["directory"]
+
+
+def test_a_file_that_was_edited_while_the_run_went_on_is_a_change():
+    Path("data").write_text("1")
+    settings = SMALL | {"command": ["sh", "-c", "cat data", "{{x1}}"], "files": ["data"]}
+    raypso.minimize(None, db="a.db", callback=lambda _: Path("data").write_text("2"), **settings)
+    with pytest.raises(raypso.InputError, match="in data;"):
+        raypso.resume("a.db", iterations=5)

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from raypso.config import values
+from raypso.config import coordinates, values
 from raypso.config.choices import (
     ASYNCHRONOUS_METHODS,
     ASYNCHRONOUS_TOPOLOGIES,
@@ -111,7 +111,7 @@ class _Draft(dict[str, Any]):
             if start[0] > walls[1] or start[1] < walls[0]:
                 raise self.error("init_position", "lies outside the bounds")
         if len(walls := self.get("bounds", ())) == 2 and all(low == high for low, high in walls):
-            log.warning("bounds: both coordinates are fixed; bounds are %s", values.PAIRS_HINT)
+            log.warning("bounds: both coordinates are fixed; bounds are %s", coordinates.PAIRS_HINT)
         if "integrality" in self and "bounds" not in self:
             raise self.error("integrality", "needs bounds")
         for integer, walls in self._side_by_side("integrality", "bounds"):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from raypso.config import values
+from raypso.config import coordinates, values
 
 # Always either {"choices": [...]} or {"low", "high", "scale", "integer"}.
 Parameter = dict[str, Any]
@@ -38,7 +38,7 @@ def _parse_one(description: Any) -> Parameter:
         fixed = description
         description = {"low": fixed, "high": fixed, "integer": isinstance(fixed, int)}
     elif not isinstance(description, Mapping):
-        description = dict(zip(("low", "high"), values.one_range(description), strict=True))
+        description = dict(zip(("low", "high"), coordinates.one_range(description), strict=True))
     for key in description:
         if key not in _KEYS:
             hint = values.suggestion(str(key), _KEYS) or f"; the keys are {', '.join(_KEYS)}"
@@ -54,7 +54,7 @@ def _parse_one(description: Any) -> Parameter:
         return {"choices": choices}
     if "low" not in description or "high" not in description:
         raise ValueError("needs low and high, or choices")
-    low, high = values.one_range([description["low"], description["high"]])
+    low, high = coordinates.one_range([description["low"], description["high"]])
     scale = values.one_of(("linear", "log"))(description.get("scale", "linear"))
     integer = values.switch(description.get("integer", False))
     if scale == "log" and low <= 0:

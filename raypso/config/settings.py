@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from raypso.config import choices, values
+from raypso.config import choices, coordinates, values
 from raypso.config.constraints import Constraint, parse_constraints
+from raypso.config.coordinates import Range
 from raypso.config.parameters import Parameter, parse_parameters
-from raypso.config.values import Range, list_of, one_of, positive, real, switch, whole
+from raypso.config.values import list_of, one_of, positive, real, switch, whole
 from raypso.logs import LOG_LEVELS
 
 
@@ -31,7 +32,7 @@ class Settings:
     )
     dimensions: int = setting(0, whole(1), "D", "Number of coordinates.")
     bounds: tuple[Range, ...] | None = setting(
-        None, values.ranges, "LO HI", "Walls: the objective never sees a point outside."
+        None, coordinates.ranges, "LO HI", "Walls: the objective never sees a point outside."
     )
     parameters: dict[str, Parameter] | None = setting(
         None, parse_parameters, None, "Named parameters, in place of bounds."
@@ -46,7 +47,7 @@ class Settings:
         1e-7, real(0), "DELTA", "How nearly an equality must hold."
     )
     x0: Any = setting(
-        None, values.start_points, "X,X,...|DB", "Start from this point or run's best."
+        None, coordinates.start_points, "X,X,...|DB", "Start from this point or run's best."
     )
     maximize: bool = setting(False, switch, "", "Seek the highest fitness.")
     vectorized: bool = setting(False, switch, "", "The function takes a row per point.")
@@ -113,10 +114,10 @@ class Settings:
         "At the bounds: clamp, bounce, reflect, wrap or redraw.",
     )  # fmt: skip
     init_position: tuple[Range, ...] | None = setting(
-        None, values.ranges, "LO HI", "Where particles start. [the bounds]"
+        None, coordinates.ranges, "LO HI", "Where particles start. [the bounds]"
     )
     init_velocity: tuple[Range, ...] | None = setting(
-        None, values.ranges, "LO HI", "Velocities start in a third of this range."
+        None, coordinates.ranges, "LO HI", "Velocities start in a third of this range."
     )
     seed: int = setting(-1, values.seed, "S", "One seed, one answer. [drawn]")
     asynchronous: bool = setting(

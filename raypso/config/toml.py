@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from raypso.config.build import Given
+from raypso.config.coordinates import is_a_point
 from raypso.config.parameters import parse_parameters
 from raypso.config.settings import FIELDS
-from raypso.config.values import WrittenFloat, is_a_point
+from raypso.config.values import WrittenFloat
 from raypso.errors import InputError
 from raypso.logs import log
 

@@ -13,7 +13,7 @@ from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.past import Past
 from raypso.driver.relocation import relocated
-from raypso.driver.run import drive, session
+from raypso.driver.run import drive, opened
 from raypso.errors import InputError
 from raypso.logs import log
 from raypso.objectives.identity.fingerprint import describe, differences, fingerprint, in_words
@@ -41,7 +41,7 @@ def resume(
         raise InputError(f"{changes[key].origin}: cannot change when a run is resumed")
     name = backend_name(parsed.get("backend"), parsed.get("workers"), parsed.get("address"), comm)
     with contextlib.ExitStack() as stack:
-        backend = stack.enter_context(session(name, parsed.get("log_level"), comm))
+        backend = stack.enter_context(opened(name, parsed.get("log_level"), comm))
         backend.check_given({"db": os.path.realpath(db), "run": str(run_id)})
         past = Past()
         records: list[Record] = []  # only the leading process reads the file

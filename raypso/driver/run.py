@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 
 @contextlib.contextmanager
-def session(name: str, log_level: str | None, comm: Any) -> Iterator[Backend]:
+def opened(name: str, log_level: str | None, comm: Any) -> Iterator[Backend]:
+    """The backend, with the log and the output set up around it."""
     with (
         closed_output_tolerated(),
         logging_at(log_level),
@@ -46,7 +47,7 @@ def run(
     settings: Settings, objective: Objective, callback: Callback | None = None, comm: Any = None
 ) -> Outcome:
     name = backend_name(settings.backend, settings.workers, settings.address, comm)
-    with session(name, settings.log_level, comm) as backend:
+    with opened(name, settings.log_level, comm) as backend:
         backend.check_given({key: getattr(settings, key) for key in PROBLEM})
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
@@ -73,15 +74,7 @@ def drive(
     settings = replace(settings, workers=workers, threads=threads)
     if settings.device == "cuda" and workers_here:
         backend.everywhere(lambda: cuda.usable_gpus(settings))
-    queued = needs_the_queue(objective, settings)
-    holders = (
-        replace(settings, workers=1) if queued else settings
-    )  # the queue's swarm is in one place
-    backend.everywhere(
-        lambda: check_memory(
-            holders, 1 if queued else workers_here, _keeps_checkpoints(objective, settings)
-        )
-    )
+    backend.everywhere(lambda: _check_memory(objective, settings, workers_here))
     with Interruption() as interruption:
         monitor = backend.everywhere(
             lambda: (
@@ -117,6 +110,13 @@ def _offspring_watched(
         return
     with offspring.watched(interruption.requested):
         yield
+
+
+def _check_memory(objective: Objective, settings: Settings, workers_here: int) -> None:
+    keeps_checkpoints = _keeps_checkpoints(objective, settings)
+    if needs_the_queue(objective, settings):  # the whole swarm is in the driver
+        settings, workers_here = replace(settings, workers=1), 1
+    check_memory(settings, workers_here, keeps_checkpoints)
 
 
 def _keeps_checkpoints(objective: Objective, settings: Settings) -> bool:
@@ -158,8 +158,8 @@ def _begin(
     )  # fmt: skip
     if (settings.workers or 1) > (settings.most_at_once or math.inf):
         log.warning(
-            "in step, %d particles keep only so many of the %d workers busy%s",
-            settings.particles, settings.workers,
+            "an iteration's %d particles can keep only %d of the %d workers busy%s",
+            settings.particles, settings.particles, settings.workers,
             "" if past else "; raise particles, or use asynchronous",
         )  # fmt: skip
     job = Job(

@@ -10,9 +10,8 @@ from raypso.arrays import Floats
 from raypso.config.constraints import limits
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError
-from raypso.objectives.loading import Limited, Objective
+from raypso.objectives.loading import Limited, Objective, call
 from raypso.objectives.returned import valid_numbers
-from raypso.objectives.sandbox import call
 from raypso.objectives.space import Space
 from raypso.trials import Results
 

@@ -1,4 +1,4 @@
-"""Find the user's function by its name."""
+"""Find the user's function by its name, and call it."""
 
 import functools
 import hashlib
@@ -40,6 +40,14 @@ class Objective(NamedTuple):
     def is_jitted(self) -> bool:
         """Told without numba, which a worker that runs plain Python need not import."""
         return hasattr(type(self.function), "nopython_signatures")
+
+
+def call(objective: Objective, argument: Any, who: str = "the objective") -> Any:
+    function: Any = objective.function
+    try:
+        return function(argument, *objective.args)
+    except (Exception, SystemExit) as error:
+        raise ObjectiveError.from_exception(error, who) from None
 
 
 def resolve(objective: Objective, settings: Settings) -> Objective:

@@ -12,11 +12,12 @@ from raypso.errors import ObjectiveError, RunError
 from raypso.events import LineRead
 from raypso.objectives.base import Report
 from raypso.objectives.directories import Directories
+from raypso.objectives.guardian import STDERR, STDOUT, execute
 from raypso.objectives.loading import Objective
 from raypso.objectives.output import Reading, read_number, read_tail
 from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.returned import Answer
-from raypso.objectives.sandbox import STDERR, STDOUT, Sandbox, ended_by, execute
+from raypso.objectives.sandbox import Sandbox, ended_by
 from raypso.objectives.space import Space
 from raypso.objectives.templates import Template, fill
 

@@ -10,10 +10,10 @@ from raypso.config.settings import Settings
 from raypso.errors import InvalidValueError
 from raypso.objectives.base import Bulk
 from raypso.objectives.constraints import Constraints
-from raypso.objectives.loading import Objective
+from raypso.objectives.loading import Objective, call
 from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.returned import Answer, as_numbers, plain, split_outputs, valid_numbers
-from raypso.objectives.sandbox import Sandbox, call
+from raypso.objectives.sandbox import Sandbox
 from raypso.objectives.space import Space
 from raypso.trials import Outputs, Results
 

@@ -1,45 +1,28 @@
-"""Call the objective in a process tree that can be killed whole, and that dies with its worker.
-
-    worker --lifeline--> guardian --fork--> caller --> whatever the objective starts
-
-The guardian adopts orphans, so nothing escapes by detaching itself. When the lifeline closes,
-on a timeout or because the worker was killed, it kills every descendant.
-"""
+"""Call the objective in a process tree that can be killed whole, and dies with its worker."""
 
 import contextlib
 import math
 import os
-import select
 import signal
 import subprocess
 import sys
-import threading
 import warnings
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any
 
 from raypso.errors import InputError, ObjectiveError
+from raypso.objectives import guardian
 from raypso.objectives.launcher import LAUNCHER_VARIABLE
 from raypso.objectives.loading import Objective
-from raypso.objectives.packing import pack, unpack
-from raypso.processes import STOP_SIGNALS, adopt_orphans, kill_descendants, reap
-from raypso.terminal import closed_output_tolerated
+from raypso.objectives.packing import pack
+from raypso.processes import STOP_SIGNALS
 
-STDOUT, STDERR = "stdout.txt", "stderr.txt"
 _LONGEST_WAIT = 1e6  # seconds; the system takes no more at once
 
 
 class KilledError(ObjectiveError):
     """Someone else sent the evaluation a signal to stop."""
-
-
-def call(objective: Objective, argument: Any, who: str = "the objective") -> Any:
-    function: Any = objective.function
-    try:
-        return function(argument, *objective.args)
-    except (Exception, SystemExit) as error:
-        raise ObjectiveError.from_exception(error, who) from None
 
 
 def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
@@ -49,21 +32,6 @@ def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
     if status >= 0:
         return kind(f"{who} exited with status {status}", detail)
     return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})", detail)
-
-
-def execute(request: tuple[list[str], str, str | None]) -> int | str:
-    """Run a program in a directory. Returns its exit status, or why it could not start.
-
-    It stands here, away from NumPy, because hundreds of sandboxes may each import it.
-    """
-    command, directory, stdin = request
-    with open(f"{directory}/{STDOUT}", "wb") as out, open(f"{directory}/{STDERR}", "wb") as err:
-        try:
-            with open(f"{directory}/{stdin}" if stdin else os.devnull, "rb") as source:
-                streams: Any = {"stdin": source, "stdout": out, "stderr": err}
-                return subprocess.run(command, cwd=directory, **streams).returncode
-        except (OSError, ValueError) as error:
-            return str(error)
 
 
 class _Fork:
@@ -83,7 +51,7 @@ class _Fork:
                 os.setsid()
                 os.dup2(lifeline, 0)
                 os.dup2(2, 1)
-                _branch(connection, objective)
+                guardian.branch(connection, objective)
             finally:
                 os._exit(1)
         os.close(lifeline)
@@ -160,7 +128,8 @@ class Sandbox:
 
     def _spawned(self, theirs: Connection) -> "subprocess.Popen[bytes]":
         package_root = str(Path(__file__).parents[2])
-        program = f"import sys; sys.path.append({package_root!r}); import {__name__} as s; s.main()"
+        program = f"import sys; sys.path.append({package_root!r}); "
+        program += f"import {guardian.__name__} as g; g.main()"
         return subprocess.Popen(
             [sys.executable, "-P", "-c", program, str(theirs.fileno())],
             stdin=subprocess.PIPE,
@@ -179,66 +148,3 @@ class Sandbox:
     def close(self) -> None:
         self._closed = True
         self._end()
-
-
-def main() -> None:
-    connection = Connection(int(sys.argv[1]))
-    os.set_inheritable(connection.fileno(), False)
-    _branch(connection, None)
-
-
-def _branch(connection: Connection, objective: Objective | None) -> None:
-    adopt_orphans()
-    guardian_alive, held_by_guardian = os.pipe()
-    if caller := os.fork():
-        connection.close()
-        _guard(caller)
-    os.close(held_by_guardian)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_guardian, args=(guardian_alive,), daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError), contextlib.ExitStack() as stack:
-        stack.enter_context(closed_output_tolerated())
-        _serve(connection, objective, stack)
-
-
-def _guard(caller: int) -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-    status = None
-    while status is None and not select.select([0], [], [], 0.2)[0]:
-        status = reap().get(caller)
-    killed = kill_descendants()
-    status = killed[caller] if status is None else status
-    os._exit(status if status >= 0 else 128 - status)
-
-
-def _die_with_guardian(descriptor: int) -> None:
-    os.read(descriptor, 1)
-    os.killpg(0, signal.SIGKILL)
-
-
-def _serve(
-    connection: Connection, objective: Objective | None, stack: contextlib.ExitStack
-) -> None:
-    packed, is_restart = connection.recv()
-    try:
-        objective = objective or unpack(packed)
-    except ObjectiveError as error:
-        connection.send((True, error))
-        return
-    if is_restart and objective.function is not execute:  # or it would draw the same numbers again
-        from raypso.objectives.generators import own_random_streams
-
-        stack.enter_context(own_random_streams(objective))
-    connection.send((False, None))
-    while True:
-        argument = connection.recv()
-        try:
-            reply = False, call(objective, argument)
-        except ObjectiveError as error:
-            reply = True, error
-        print(end="", flush=True)
-        try:
-            connection.send(reply)
-        except Exception:
-            connection.send((True, InputError(f"function: returned {reply[1]!r}, not a number")))

@@ -5,8 +5,6 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Protocol
 
-import numpy as np
-
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
@@ -35,15 +33,6 @@ class DurableLink(Link, Protocol):
         """Wait until the slow evaluations that were sent are on disk."""
 
 
-def _a_working_point(job: Job) -> Trials | None:
-    for results in job.journal:
-        for row in np.flatnonzero(~np.isnan(results.fitness)):
-            return Trials(results.ids, results.positions).rows([row])
-    if job.checkpoint and not np.isnan(job.checkpoint.shared["tally"][t.BEST]):
-        return Trials(np.array([2**53]), job.checkpoint.shared["best_position"][None].copy())
-    return None
-
-
 class Dispatcher:
     """In step, the run observes an iteration's results together. Else, each as it arrives."""
 
@@ -59,7 +48,7 @@ class Dispatcher:
         self._worker = Worker(settings, Group(), team or Team(1), objective)
         self._watch = None
         if settings.on_failure == "worst":
-            self._watch = OutageWatch(link, settings.particles, _a_working_point(job))
+            self._watch = OutageWatch(job, link)
         self._sent_at: dict[Slot, int] = {}
         with on_first_compile(lambda: log.info(COMPILING)):
             self._run = QueueRun(job, self._worker, self._watch or link)

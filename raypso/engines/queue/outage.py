@@ -9,21 +9,37 @@ from collections import deque
 
 import numpy as np
 
+from raypso.engines.job import Job
 from raypso.errors import ObjectiveError
 from raypso.events import Event, Failure, Link, Part, Withdrawn
+from raypso.kernels import tally as t
 from raypso.trials import Results, Trials
 
 _FEWEST_IN_A_ROW, _FEWEST_AT_THE_END = 20, 4
 _UNLIKELY, _UNLIKELY_AT_THE_END = 1e-6, 1e-3  # chances of so many failures in a row
+_UNUSED_ID = 2**53
 _CHECKS = 3  # failures of the point that has worked
 _MOST_WITHOUT_SUCCESS = 500  # finds a working 1% of the box 99 times in 100
+
+
+def _a_working_point(job: Job) -> Trials | None:
+    for results in job.journal:
+        for row in np.flatnonzero(~np.isnan(results.fitness)):
+            return Trials(results.ids, results.positions).rows([row])
+    if job.checkpoint and not np.isnan(job.checkpoint.shared["tally"][t.BEST]):
+        return Trials(np.array([_UNUSED_ID]), job.checkpoint.shared["best_position"][None].copy())
+    return None
 
 
 class OutageWatch:
     """It stands in the run's line to the driver."""
 
-    def __init__(self, link: Link, particles: int, working: Trials | None) -> None:
-        self._link, self._particles, self._working = link, particles, working
+    def __init__(self, job: Job, link: Link) -> None:
+        self._link, self._particles, self._working = (
+            link,
+            job.settings.particles,
+            _a_working_point(job),
+        )
         self.request, self.stop_requested = link.request, link.stop_requested
         self._tick = 0  # counts the tasks that were sent
         self._suspects: deque[tuple[int, int]] = deque()  # the tick of arrival, and the id

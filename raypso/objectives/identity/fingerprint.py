@@ -40,13 +40,13 @@ def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
     elif objective.function is None:
         walk.add("function", str(settings.function))
     elif settings.function and module and is_users_own(module):
-        walk.add("its file", files.syntax(Path(str(module.__file__))))
+        walk.add_source("its file", files.syntax(Path(str(module.__file__))))
         walk.optional.add("its file")
     return {
         "constraints": "some" if objective.constraints else NO_CONSTRAINTS,
         "python": f"{sys.version_info.major}.{sys.version_info.minor}",
         "parts": walk.parts,
-        **{key: sorted(getattr(walk, key)) for key in ("soft", "optional", "opaque")},
+        **{key: sorted(getattr(walk, key)) for key in ("soft", "optional", "sources", "opaque")},
     }
 
 
@@ -59,7 +59,7 @@ def _add_program(walk: Walk, settings: Settings) -> None:
     for path in map(Path, given):
         for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
             if file.exists() and "__pycache__" not in file.parts:
-                walk.add(path.name, files.content(file))
+                walk.add_source(path.name, files.content(file))
     if not os.path.isabs(program):  # another machine has its own build
         walk.add_file(program, shutil.which(program) or "")
         walk.soft.add(program + FILE)
@@ -71,7 +71,7 @@ def _add_program(walk: Walk, settings: Settings) -> None:
             if name.endswith(".py") and os.path.isabs(name) and os.path.isfile(name):
                 script = Path(name)
                 for file in files.modules_in([script.parent], [script.stem]):
-                    walk.add(file.name, files.syntax(file))
+                    walk.add_source(file.name, files.syntax(file))
             elif os.path.isabs(name):
                 walk.add_file(os.path.basename(name), name)
 
@@ -83,6 +83,7 @@ def settled(start: Fingerprint, end: Fingerprint) -> Fingerprint:
         *start.get("volatile", ()),
         *(p for p in before | after if before.get(p) != after.get(p)),
     }
+    paths -= {*start["sources"], *end["sources"]}
     return start | {"volatile": {path: after.get(path) for path in sorted(paths)}, "ended": True}
 
 

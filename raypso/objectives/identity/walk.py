@@ -58,6 +58,7 @@ class Walk:
             self._parts: dict[str, Any] = {}
             self.soft: set[str] = set()  # parts that may differ while the objective does not
             self.optional: set[str] = set()  # parts that are not always there to be seen
+            self.sources: set[str] = set()
             self.opaque: set[str] = set()
             self.generators: dict[int, Any] = {}
             self._code_seen: set[int] = set()
@@ -73,6 +74,11 @@ class Walk:
     def add(self, path: str, data: Any) -> None:
         data = data.encode(errors="backslashreplace") if isinstance(data, str) else data
         self._parts.setdefault(path, hashlib.sha256()).update(hashlib.sha256(data).digest())
+
+    def add_source(self, path: str, data: bytes) -> None:
+        """A file that no run writes: if it differs at the end, the user has edited it."""
+        self.sources.add(path)
+        self.add(path, data)
 
     def add_file(self, path: str, name: str) -> None:
         with contextlib.suppress(OSError, ValueError):
@@ -195,7 +201,7 @@ class Walk:
         for file in (
             files.modules_in(own, usage.imported) if usage.imported and self._reads_data else ()
         ):
-            self.add(f"{path} imports {file.name}", files.syntax(file))
+            self.add_source(f"{path} imports {file.name}", files.syntax(file))
         for name in usage.imported:
             if is_users_own(sys.modules.get(name)):
                 self.optional.add(f"{path}.{name}")
