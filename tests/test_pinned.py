@@ -15,7 +15,7 @@ CASES = pinned.cases()
 
 def test_everything_that_the_release_had_is_pinned():
     assert PINS.keys() == {"libm", *CASES}
-    assert {case["method"] for case in CASES.values()} == METHODS.keys() - {"auto"}
+    assert {case["method"] for case in CASES.values()} == set(METHODS) - {"auto"}
     assert {case["function"] for case in CASES.values()} == FUNCTIONS.keys()
     assert {case.get("topology") for case in CASES.values()} == {None, *TOPOLOGIES}
 

@@ -115,9 +115,8 @@ def test_results_in_any_order_and_failed_ones(method, space, failures):
     assert not bench.strategy.diverged
 
 
+@pytest.mark.parametrize("method", [m for m in STRATEGIES if "asynchronous" not in m], ids=str)
 def test_the_order_within_an_iteration_does_not_matter(method, space):
-    if method.get("asynchronous"):
-        pytest.skip("the order of the results is what such a swarm reacts to")
     whole, shuffled = Bench(**space, **method), Bench(**space, **method)
     random = np.random.default_rng(1)
     for _ in range(60):

@@ -5,7 +5,7 @@ from typing import Any
 
 from raypso.backends.machine import launcher_rank
 from raypso.config.build import Given, build_settings
-from raypso.config.remarks import log_remarks
+from raypso.config.remarks import warn_of_ignored
 from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.objectives.constraints import from_scipy
@@ -17,7 +17,7 @@ Function = str | Callable[..., Any] | None
 def settings_from(given: dict[str, Given], endless: bool = False) -> Settings:
     settings = build_settings(given, endless)
     if not launcher_rank():
-        log_remarks(given, settings)
+        warn_of_ignored(given, settings)
     return settings
 
 

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from raypso.api.arguments import Function, objective_from, settings_from
 from raypso.config.build import Given, from_keywords, parse
+from raypso.config.remarks import choice_of_method
 from raypso.config.settings import FIELDS
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
@@ -62,7 +63,9 @@ def minimize(
     settings |= {key: value for key, value in locals().items() if key in FIELDS}
     given = from_keywords(settings)
     objective = objective_from(fun, args, given)
-    return _finish(lambda: run(settings_from(given), objective, _adapted(callback), comm))
+    built = settings_from(given)
+    remark = choice_of_method(given, built)
+    return _finish(lambda: run(built, objective, _adapted(callback), comm, remark))
 
 
 def resume(

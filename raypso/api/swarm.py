@@ -13,6 +13,7 @@ from raypso.api.arguments import objective_from, settings_from
 from raypso.arrays import Floats
 from raypso.backends.machine import usable_cores
 from raypso.config.build import from_keywords
+from raypso.config.remarks import choice_of_method
 from raypso.config.settings import FIELDS, SEARCH, Settings
 from raypso.config.values import whole
 from raypso.driver.capacity import check_memory
@@ -24,6 +25,7 @@ from raypso.errors import InputError, RunError, users_own_exceptions
 from raypso.events import NoDriver, State
 from raypso.kernels import tally as t
 from raypso.kernels.team import Team
+from raypso.logs import log
 from raypso.objectives.loading import Objective, with_constraints
 from raypso.objectives.returned import as_numbers, split_outputs
 from raypso.swarm.group import Group
@@ -57,6 +59,8 @@ class Swarm:
             raise InputError(f"{key}: does not apply to a Swarm, whose loop is yours")
         objective = objective_from(None, (), given)
         built = with_start_points(settings_from(given, endless=True)).widened(1)
+        if remark := choice_of_method(given, built):
+            log.info(remark)
         self._begin(built, with_constraints(objective, built))
 
     def _begin(self, settings: Settings, objective: Objective, state: State | None = None) -> None:

@@ -9,7 +9,7 @@ import click
 from raypso.backends.machine import launcher_rank
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.files import read_config
-from raypso.config.remarks import log_remarks
+from raypso.config.remarks import warn_of_ignored
 from raypso.config.settings import FIELDS, Settings
 from raypso.config.values import whole
 from raypso.errors import InputError
@@ -78,14 +78,17 @@ def layered(config: str | None, flags: dict[str, Any]) -> dict[str, Given]:
 
 
 def settings_from(config: str | None, flags: dict[str, Any]) -> Settings:
-    given = layered(config, flags)
+    return settings_of(layered(config, flags))
+
+
+def settings_of(given: dict[str, Given]) -> Settings:
     if not given.keys() & {"function", "command"}:
         for key in given:
             parse(key, given[key])  # a misspelt key is the likelier cause
         raise InputError("function: missing: name the objective in a config or with --function")
     settings = build_settings(given)
     if not launcher_rank():
-        log_remarks(given, settings)
+        warn_of_ignored(given, settings)
     return settings
 
 

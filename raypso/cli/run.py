@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import json_flag, quiet_flag, setting_flags, settings_from
+from raypso.cli.options import json_flag, layered, quiet_flag, setting_flags, settings_of
 from raypso.cli.reporting import run_and_report
+from raypso.config.remarks import choice_of_method
 
 
 @click.command()
@@ -22,9 +23,11 @@ def run(config: str | None, database: str | None, as_json: bool, **flags: Any) -
     """
     if database and flags["db"]:
         raise click.UsageError("give the database once: as DB or with --db")
-    settings = settings_from(config, flags | {"db": database or flags["db"]})
+    given = layered(config, flags | {"db": database or flags["db"]})
+    settings = settings_of(given)
+    remark = choice_of_method(given, settings)
 
     from raypso.driver.run import run
     from raypso.objectives.loading import Objective
 
-    run_and_report(lambda: run(settings, Objective()), as_json)
+    run_and_report(lambda: run(settings, Objective(), remark=remark), as_json)

@@ -23,15 +23,20 @@ def ignored_settings(settings: Settings) -> dict[str, str]:
     return ignored | dict.fromkeys(unused, f"the method {settings.method}")
 
 
-def log_remarks(given: Mapping[str, Given], settings: Settings) -> None:
+def choice_of_method(given: Mapping[str, Given], settings: Settings) -> str | None:
+    """A line for the log, if another setting has chosen the method."""
+    if "method" in given or settings.method == "auto":
+        return None
+    causes = [key for key in SWARM_ONLY if key in given] or ["device"]
+    return f"{', '.join(causes)}: selects the method {settings.method} in place of auto"
+
+
+def warn_of_ignored(given: Mapping[str, Given], settings: Settings) -> None:
     # Values that ask for nothing, such as those that come from a record.
     neutral = {key: FIELDS[key].default for key in SWARM_ONLY}
     neutral |= {"topology": "global", "neighbors": settings.particles}
     neutral |= METHOD_DEFAULTS.get(settings.method, {})
     with logging_at(settings.log_level):
-        if "method" not in given and settings.method != "auto":
-            causes = [key for key in SWARM_ONLY if key in given] or ["device"]
-            log.info("%s: selects the method classic in place of auto", ", ".join(causes))
         for key, who in ignored_settings(settings).items():
             if key in given and parse(key, given[key]) != neutral[key]:
                 log.warning("%s: has no effect, since %s ignores it", given[key].origin, who)

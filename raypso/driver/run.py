@@ -44,7 +44,11 @@ def opened(name: str, log_level: str | None, comm: Any) -> Iterator[Backend]:
 
 
 def run(
-    settings: Settings, objective: Objective, callback: Callback | None = None, comm: Any = None
+    settings: Settings,
+    objective: Objective,
+    callback: Callback | None = None,
+    comm: Any = None,
+    remark: str | None = None,
 ) -> Outcome:
     name = backend_name(settings.backend, settings.workers, settings.address, comm)
     with opened(name, settings.log_level, comm) as backend:
@@ -55,7 +59,7 @@ def run(
         at_once = backend.workers_asked_for(settings)
         if calling(objective, settings) in ("program", "compiled"):
             at_once *= settings.threads or 1
-        return drive(backend, settings.widened(at_once), objective, callback)
+        return drive(backend, settings.widened(at_once), objective, callback, remark=remark)
 
 
 def drive(
@@ -64,6 +68,7 @@ def drive(
     objective: Objective,
     callback: Callback | None,
     past: "Past | None" = None,
+    remark: str | None = None,
 ) -> Outcome:
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
@@ -81,6 +86,8 @@ def drive(
                 _begin(settings, objective, callback, past, interruption) if backend.leads else None
             )
         )
+        if remark and monitor:
+            log.info(remark)
         interrupted = None
         try:
             try:

@@ -75,8 +75,6 @@ class BuiltIn(PointFunction):
 
 
 class Compiled(Bulk):
-    _times_quick_calls = False  # as in the fused kernel
-
     def __init__(
         self,
         objective: Objective,
@@ -88,6 +86,8 @@ class Compiled(Bulk):
     ) -> None:
         super().__init__(settings, space, constraints, rank)
         self._objective, self._team = objective, team
+        # The fused kernel times none, and an asynchronous run has a row for each.
+        self._times_quick_calls = settings.asynchronous
         function: Any = objective.function
         if function is not None:
             _check_signature(function, objective.args)
