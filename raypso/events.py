@@ -103,6 +103,7 @@ class LineRead(NamedTuple):
     violation: float
     line: str
     in_a_table: bool
+    missing: list[str]  # the extra outputs that it lacked
 
 
 class Log(NamedTuple):

@@ -116,7 +116,8 @@ def test_a_programs_extra_outputs_are_named_patterns(cli):
         extra_outputs = { mass = 'MASS = (\S+)', peak = 'PEAK (\S+)' }
         bounds = [[0.1, 0.9]]
     """)  # noqa: E501
-    assert cli("run", "a.toml", "--iterations", 0, "--seed", 1, "--db", "a.db").exit_code == 0
+    done = cli("run", "a.toml", "--iterations", 0, "--seed", 1, "--db", "a.db")
+    assert done.stderr.count("WARN") == done.stderr.count("for the pattern of peak") == 1
     found = raypso.open_run("a.db").evaluations
     assert found["mass"].tolist() == [15] * 8 and set(found["status"]) == {"ok"}
     np.testing.assert_equal(found["peak"], np.where(found["x1"] < 0.5, found["x1"], np.nan))

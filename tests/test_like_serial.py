@@ -105,6 +105,23 @@ def test_a_timeout_takes_whatever_the_function_holds():
     assert (result.fun, result.x.tolist()) == (0, [1, 0])
 
 
+@pytest.mark.parametrize("place", [{}, {"method": "classic"}, *PLACES], ids=str)
+def test_a_constraint_sees_what_the_function_has_just_computed(place):
+    class Beam:
+        stress = 0.0
+
+        def cost(self, x):
+            self.stress = 10 / x[0]
+            return x[0]
+
+    beam = Beam()
+    safe = {"type": "ineq", "fun": lambda _: 5 - beam.stress}
+    result = raypso.minimize(
+        beam.cost, [(0.1, 10)], constraints=safe, max_evals=200, seed=1, **place
+    )
+    assert result.success and 2 <= result.x[0] < 2.1
+
+
 def test_a_handle_that_no_import_makes_is_named(module):
     model = module("connection = None\ndef misfit(x): return connection.total_changes")
     model.connection = sqlite3.connect(":memory:")

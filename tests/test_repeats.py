@@ -66,6 +66,7 @@ def test_a_swarm_ends_too():
     swarm, seen = raypso.Swarm([(0, 3)] * 2, integrality=[True] * 2, seed=1), []
     while not swarm.done:
         seen += map(tuple, points := swarm.ask())
+        assert len(points) == 8
         swarm.tell(points.sum(axis=1))
     assert len(set(seen)) == len(seen) == swarm.result.nfev == 16
     assert len(raypso.Swarm([(0, 3)] * 2, integrality=[True] * 2, seed=1).suggest(99)) == 16

@@ -45,7 +45,7 @@ def idle_cores(request: Request, settings: Settings) -> str | None:
         return None
     return (
         f"{particles} particles keep only {particles} of the {cores} cores busy; "
-        f"add --particles {cores}, or ask for fewer cores"
+        f"use --particles {cores}, or ask for fewer cores"
     )
 
 

@@ -24,6 +24,7 @@ class Readings:
         self._examples: dict[str, str] = {}
         self._best: LineRead | None = None
         self._warned_of_table = False
+        self._missed: set[str] = set()
 
     def _wording(self, line: str) -> str:
         return wording(re.sub(self._choices, "0", line) if self._choices else line)
@@ -37,6 +38,9 @@ class Readings:
                 "the output looks like a table, and its last number is taken as the fitness: %r; "
                 "have the program print one misfit, or give its pattern", read.line,
             )  # fmt: skip
+        for name in set(read.missing) - self._missed:
+            self._missed.add(name)
+            log.warning("extra_outputs: an output has no number for the pattern of %s", name)
         words = self._wording(read.line)
         if words in self._all or len(self._all) < _MOST_WORDINGS:
             self._examples.setdefault(words, read.line)

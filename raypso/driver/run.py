@@ -56,9 +56,11 @@ def run(
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
         objective = backend.everywhere(lambda: resolve(objective, settings))
-        at_once = backend.workers_asked_for(settings)
+        at_once, threads = backend.workers_asked_for(settings), settings.threads or 1
         if calling(objective, settings) in ("program", "compiled"):
-            at_once *= settings.threads or 1
+            at_once *= threads
+        elif threads > 1 and settings.method == "auto":
+            remark = "threads: a Python function runs on one; for more at once, raise workers"
         return drive(backend, settings.widened(at_once), objective, callback, remark=remark)
 
 

@@ -1,7 +1,8 @@
 """Measure how far points break the constraints."""
 
+import functools
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,9 @@ class Constraints:
             for limited in objective.constraints
             if np.any(limited.keep_feasible) or not only_kept
         ]
+        self.call: Callable[..., Any] = functools.partial(
+            call, objective._replace(constraints=tuple(self._functions))
+        )
         self._entries = [
             entry
             for entry in settings.constraints
@@ -92,9 +96,9 @@ class Constraints:
         """What each function gives at one decoded point. Raises ObjectiveError if one fails."""
         answers = []
         with self._one_call:
-            for n, limited in enumerate(self._functions):
+            for n in range(len(self._functions)):
                 point = self._space.by_name(values) if self._settings.parameters else values.copy()
-                returned = call(Objective(limited.function, limited.args), point, "a constraint")
+                returned = self.call(point, n)
                 answer = valid_numbers(returned, self._sizes[n], "constraints: returned")
                 answers.append(answer.copy())  # it may be a buffer that the next call fills
                 self._sizes[n] = len(answer)

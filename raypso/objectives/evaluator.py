@@ -59,6 +59,8 @@ def make_evaluator(objective: Objective, settings: Settings, team: Team, rank: i
 
         return Compiled(objective, settings, space, constraints, team, rank)
     function = _point_function(objective, settings, space, team.threads)
+    if isinstance(function, PythonFunction):  # a constraint may read what the function left behind
+        constraints.call = function.call
     return Pointwise(function, settings, space, constraints, rank)
 
 

@@ -88,9 +88,9 @@ def _serve(
         stack.enter_context(own_random_streams(objective))
     connection.send((False, None))
     while True:
-        argument = connection.recv()
+        arguments = connection.recv()
         try:
-            reply = False, call(objective, argument)
+            reply = False, call(objective, *arguments)
         except ObjectiveError as error:
             reply = True, error
         print(end="", flush=True)

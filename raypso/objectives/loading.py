@@ -42,11 +42,13 @@ class Objective(NamedTuple):
         return hasattr(type(self.function), "nopython_signatures")
 
 
-def call(objective: Objective, argument: Any, who: str = "the objective") -> Any:
-    function: Any = objective.function
+def call(objective: Objective, argument: Any, constraint: int | None = None) -> Any:
+    """Call the function, or the constraint with this number."""
+    called: Any = objective if constraint is None else objective.constraints[constraint]
     try:
-        return function(argument, *objective.args)
+        return called.function(argument, *called.args)
     except (Exception, SystemExit) as error:
+        who = "the objective" if constraint is None else "a constraint"
         raise ObjectiveError.from_exception(error, who) from None
 
 

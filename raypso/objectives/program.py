@@ -37,7 +37,7 @@ class Program(PointFunction):
         self._directories = Directories(settings)
         self._sandboxes = [Sandbox(Objective(execute), settings.timeout) for _ in range(slots)]
         self._latest: dict[int, Path] = {}
-        self._readings: dict[int, Reading] = {}
+        self._readings: dict[int, tuple[Reading, list[str]]] = {}
 
     def warm_up(self, slot: int) -> None:
         self._sandboxes[slot].warm_up()
@@ -61,8 +61,8 @@ class Program(PointFunction):
         with self._in_workdir():
             if directory := self._latest.pop(slot, None):
                 self._directories.keep_if_best(directory, fitness, violation)
-                _, line, in_a_table = self._readings[slot]
-                report(LineRead(fitness, violation, line, in_a_table))
+                reading, missing = self._readings[slot]
+                report(LineRead(fitness, violation, reading.line, reading.in_a_table, missing))
 
     @contextlib.contextmanager
     def _in_workdir(self) -> Iterator[None]:
@@ -93,7 +93,7 @@ class Program(PointFunction):
             raise ObjectiveError(f"the program wrote no {output}")
         try:
             text = read_tail(directory / output, _OUTPUT_BYTES)
-            self._readings[slot] = reading = read_number(text, self._settings.pattern)
+            reading = read_number(text, self._settings.pattern)
             printed = [read_number(text, pattern).value for pattern in self._patterns]
         except ValueError as error:
             raise ObjectiveError(f"a number is missing from {output}: {error}") from None
@@ -101,6 +101,7 @@ class Program(PointFunction):
         for name, pattern in (self._settings.extra_outputs or {}).items():
             with contextlib.suppress(ValueError):  # only for the record, so no reason to fail
                 outputs[name] = read_number(text, pattern).value
+        self._readings[slot] = reading, [name for name, value in outputs.items() if value is None]
         return Answer(reading.value, outputs, printed)
 
     @staticmethod

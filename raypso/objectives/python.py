@@ -1,6 +1,7 @@
 """Python functions: on one point, or vectorised on many."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class PythonFunction(PointFunction):
         self._space, self._vectorized = space, settings.vectorized
         self._named = bool(settings.parameters)
         self._sandbox = Sandbox(objective, settings.timeout) if settings.timeout else None
-        self._call = self._sandbox or functools.partial(call, objective)
+        self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
 
     def __call__(self, values: Floats, slot: int, evaluation: int) -> float | Answer:
         argument: Any = values
@@ -35,7 +36,7 @@ class PythonFunction(PointFunction):
             argument = self._space.columns_by_name(values[None]) if self._named else values[None]
         elif self._named:
             argument = self._space.by_name(values)
-        returned = self._call(argument)
+        returned = self.call(argument)
         if isinstance(returned, float):
             return returned
         returned, outputs = split_outputs(returned, _SOURCE)

@@ -64,7 +64,7 @@ class _Fork:
 
 
 class Sandbox:
-    """A callable on one argument. Its processes start on first use, and again after a failure."""
+    """Takes the arguments of `call`. Its processes start on first use, and again after a failure."""
 
     def __init__(self, objective: Objective, timeout: float | None) -> None:
         self._objective, self._packed = objective, None
@@ -74,10 +74,10 @@ class Sandbox:
         self._guardian: subprocess.Popen[bytes] | _Fork | None = None
         self._closed = False
 
-    def __call__(self, argument: Any) -> Any:
+    def __call__(self, argument: Any, constraint: int | None = None) -> Any:
         try:
             self._start()
-            self._connection.send(argument)
+            self._connection.send((argument, constraint))
             if not self._answers_in_time():
                 self._end()
                 raise ObjectiveError(f"the evaluation timed out after {self._timeout:g} s")

@@ -37,6 +37,8 @@ class Proposals:
         left = count - self._admit(self.strategy.ask(count))
         if left and self._known:
             self._replace_repeats(left, best_position)
+        if self._known and self._known.end == self._unvisited.size:
+            self.used_up = True
         return self.pending.rows(slice(before, None)) if before else self.pending
 
     def _replace_repeats(self, left: int, best_position: Floats) -> None:

@@ -31,9 +31,7 @@ def export(record: Record, path: str | None, kind: str | None, replace: bool) ->
 
 def export_evaluations(record: Record, path: str | None, kind: str | None, replace: bool) -> str:
     if {kind, _SUFFIXES.get(Path(path or "").suffix.lower())} - {None, "csv"}:
-        raise InputError(
-            "--evaluations: is written as CSV; leave out --format, or name a .csv file"
-        )
+        raise InputError("--evaluations: is written only as CSV, to a .csv file")
     path = path or f"{Path(record.database.path).stem}-{record.id}-evaluations.csv"
     with writing(path, replace) as stream:
         write_evaluations(record, stream)
