@@ -4,7 +4,6 @@ import contextlib
 import pickle
 import signal
 import traceback
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -54,19 +53,19 @@ def _revive(kind: type[ObjectiveError], reason: str, detail: str, pickled: bytes
 
 
 class InvalidValueError(ObjectiveError, InputError):
-    """An evaluation gave None, or a masked or complex value: a failure, but often a mistake."""
+    """An evaluation gave no real number: a failure, but often a mistake in the function."""
 
 
-@contextlib.contextmanager
-def users_own_exceptions() -> Iterator[None]:
-    """For a caller in Python, who expects what their own function raised."""
-    try:
-        yield
-    except ObjectiveError as error:
-        if not isinstance(error.original, Exception):
-            raise
-        error.original.add_note(f"raypso: {error.reason}")
-        raise error.original from error.original.__cause__
+class UsersOwnExceptions:
+    """For a caller in Python, who expects what their own function raised, even StopIteration."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, ObjectiveError) and isinstance(error.original, Exception):
+            error.original.add_note(f"raypso: {error.reason}")
+            raise error.original from error.original.__cause__
 
 
 class LockedOut(RunError):

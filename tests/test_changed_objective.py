@@ -1,5 +1,6 @@
 """A resume notices a changed objective, however its code and data are reached."""
 
+import argparse
 import functools
 import importlib
 import json
@@ -7,6 +8,7 @@ import logging
 import os
 import shutil
 import sqlite3
+import subprocess
 import sys
 import threading
 import time
@@ -20,7 +22,7 @@ import pandas as pd
 import pytest
 import scipy.interpolate
 import scipy.sparse
-from support import answer, sql
+from support import answer, execute, sql
 
 import raypso
 
@@ -73,6 +75,45 @@ def in_a_file(level):
     return lambda x: abs(x[0] - float(Path("observed.txt").read_text()))
 
 
+def from_source(source):
+    exec(source, namespace := {"__name__": "__main__", "pd": pd, "functools": functools})
+    return namespace["f"], ()
+
+
+def in_a_folder(level):
+    Path("data").mkdir(exist_ok=True)
+    Path("data/level").write_text(f"{level}\n")
+    folder = Path("data")
+
+    def fun(x):
+        with open("calls.log", "a") as log:
+            print(x, file=log)
+        return abs(x[0] - float((folder / "level").read_text()))
+
+    return fun
+
+
+def in_a_script(level):
+    Path("sim.sh").write_text(f"echo {level}")
+    return lambda x: abs(x[0] - float(subprocess.check_output("sh sim.sh", shell=True)))
+
+
+def beside_scratch(table):
+    def fun(x):
+        table["predicted"] = x[0]
+        return float(np.sum(abs(table["predicted"] - table["observed"])))
+
+    return fun
+
+
+SOURCES = {
+    "function attribute": "def f(x): return abs(x[0] - f.level)\nf.level = {}",
+    "by name": "def model_a(x): return x[0] * {}\ndef f(x): return globals()['model_' + 'a'](x)",
+    "eval": "LEVEL = {}\ndef f(x): return eval('x[0] - LEVEL')",
+    "query": "CUT = {}\nD = pd.DataFrame(dict(o=[1]))\ndef f(x): return len(D.query('o == @CUT'))",
+    "singledispatch": "f = functools.singledispatch(abs)\nf.register(object, lambda x: x[0] * {})",
+}
+
 # Each makes a function and its arguments from one number.
 WAYS = {
     "bound method": lambda n: (Catchment(n).misfit, ()),
@@ -103,6 +144,11 @@ WAYS = {
         (),
     ),
     "cached": lambda n: (closing_over(functools.cache(lambda: n), lambda f: f()), ()),
+    **{way: lambda n, text=text: from_source(text.format(n)) for way, text in SOURCES.items()},
+    "folder": lambda n: (in_a_folder(n), ()),
+    "script": lambda n: (in_a_script(n), ()),
+    "scratch entry": lambda n: (beside_scratch({"observed": n}), ()),
+    "scratch column": lambda n: (beside_scratch(pd.DataFrame({"observed": [n]})), ()),
     "file": lambda n: (in_a_file(n), ()),
 }
 
@@ -111,7 +157,7 @@ WAYS = {
 def test_other_data_is_refused_and_equal_data_is_not(caplog, way):
     fun, args = WAYS[way](1)
     raypso.minimize(fun, args=args, db="a.db", **SMALL)
-    with pytest.raises(raypso.InputError, match=r"has changed since run 1, in (fun|args)"):
+    with pytest.raises(raypso.InputError, match="has changed since run 1, in "):
         raypso.resume("a.db", *WAYS[way](2), iterations=5)
     resumed = raypso.resume("a.db", *WAYS[way](1), iterations=5)
     assert answer(resumed) == answer(raypso.minimize(fun, args=args, **SMALL | {"iterations": 5}))
@@ -122,6 +168,7 @@ def test_other_data_is_refused_and_equal_data_is_not(caplog, way):
     "model",
     [
         "import helper\ndef f(x): return helper.gap(x)",
+        "import helper\ndef f(x): return getattr(helper, 'gap')(x)",
         "from helper import Gap\ndef f(x): return Gap().of(x)",
         "def f(x):\n    import helper\n    return helper.gap(x)",
     ],
@@ -188,6 +235,25 @@ def test_counters_caches_and_logs_are_no_change(caplog):
         assert iterations > 3 or caplog.messages == []
     with pytest.raises(raypso.InputError, match=r"in fun\.level;"):
         raypso.resume("a.db", Diligent(2), iterations=6)
+
+
+@pytest.mark.parametrize("kind", [argparse.Namespace, dict])
+def test_an_option_that_the_function_does_not_read_is_no_change(kind):
+    def make(resume):
+        read = (lambda o: o["level"]) if kind is dict else (lambda o: o.level)
+        return closing_over(kind(level=1, resume=resume), read)
+
+    raypso.minimize(make(False), db="a.db", **SMALL)
+    assert raypso.resume("a.db", make(True), iterations=3).success
+
+
+def test_another_value_of_an_environment_variable_is_named(caplog, monkeypatch):
+    for level in "1", "2":
+        monkeypatch.setenv("LEVEL", level)
+        fun = closing_over("LEVEL", lambda name: float(os.environ[name]))
+        raypso.minimize(fun, db="a.db", **SMALL)
+    raypso.resume("a.db", fun, run=1, iterations=3)
+    assert caplog.messages == ["cannot tell whether the objective has changed in $LEVEL"]
 
 
 def test_where_it_cannot_tell_it_says_so(caplog):
@@ -278,3 +344,18 @@ def test_a_file_that_was_edited_while_the_run_went_on_is_a_change():
     raypso.minimize(None, db="a.db", callback=lambda _: Path("data").write_text("2"), **settings)
     with pytest.raises(raypso.InputError, match="in data;"):
         raypso.resume("a.db", iterations=5)
+
+
+def test_a_script_may_be_edited_to_resume_and_finds_its_data_beside_itself():
+    def run(level, call):
+        Path("project/level").write_text(level)
+        Path("project/fit.py").write_text(f"""
+import pathlib, raypso
+def f(x): return abs(x[0] - float((pathlib.Path(__file__).parent / "level").read_text()))
+raypso.{call}""")
+        return execute(sys.executable, "project/fit.py").stderr
+
+    Path("project").mkdir()
+    assert run("1", "minimize(f, [(0, 3)], iterations=1, db='a.db')") == ""
+    assert run("1", "resume('a.db', f, iterations=2)") == ""
+    assert "in level (file)" in run("2", "resume('a.db', f, iterations=3)")

@@ -22,6 +22,8 @@ NO_NUMBERS = {
     ],
     "None": [None, np.array([None]), {"fitness": None}],
     "<NA>": [pd.NA],
+    "shape": [np.array([])],
+    "'diverged'": ["diverged"],
     "the complex number": [(-1) ** 0.5, np.complex64(1j), np.array([1j])],
 }
 INVALID = [(words, value) for words, values in NO_NUMBERS.items() for value in values]
@@ -164,6 +166,15 @@ def test_an_outage_stops_the_run_and_a_resume_repeats_its_evaluations(cli, words
     if "--asynchronous" not in words:
         cli("run", "a.toml", *words, "--db", "whole.db")
         assert record_of("a.db") == record_of("whole.db")
+
+
+def test_mistakes_that_would_pass_or_puzzle():
+    with pytest.raises(raypso.InputError, match="True or False"):
+        raypso.minimize("sphere", BOX, constraints={"type": "INEQ", "fun": lambda x: x[0] > 2})
+    with pytest.raises(raypso.InputError, match="callback: must take one"):
+        raypso.minimize("sphere", BOX, callback=lambda x, convergence: None)
+    with pytest.raises(StopIteration):
+        raypso.minimize(lambda x: next(iter(())), BOX)
 
 
 def test_a_long_stay_where_the_model_fails_is_no_outage():

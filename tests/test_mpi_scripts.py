@@ -41,6 +41,8 @@ noise = np.random.default_rng(rank)
 calls = [
     lambda: fit(lambda x, level: abs(x[0] - level), args=(rank,)),
     lambda: fit(Site().misfit),
+    lambda: fit(lambda x: abs(x[0] - MPI.COMM_WORLD.Get_rank())),
+    lambda: fit(lambda x: 1e6 if abs(x[0] + 2) > 1.9 else (x[0] + rank) ** 2),
     lambda: fit(lambda x: abs(x[0] - world.rank)),
     lambda: fit(lambda x: abs(x[0] - rank) + noise.normal(0, 1e-3)),
     lambda: fit("sphere", (rank, 5)),

@@ -45,6 +45,8 @@ from raypso.objectives.output import read_number, read_tail
         ("mesh 40\nsettling time: 3.2", 3.2),
         ("Elapsed time: 3.2", 3.2),
         ("2d 3.2", 3.2),
+        ("cost = 1\niteration 2 cost 0.5", 0.5),
+        ("12:30:45 2048.5", 2048.5),
     ],
 )
 def test_results_as_programs_print_them(output, value):
@@ -89,6 +91,10 @@ def test_results_as_programs_print_them(output, value):
         "1.5E -03",
         "misfit = - 3.5",
         "3.2 +/- 0.1",
+        "misfit = 3.5\nFri Dec 18 21:24:34 UTC 2026",
+        "Maximum number of iterations reached: 500",
+        "misfit = NaN\niterations 20",
+        "ERROR: negative density in cell\n 17",
         "processed 3 of 10",
     ],
 )
@@ -109,6 +115,9 @@ def test_other_lines_give_no_fitness(output):
         ("M = .5", r"M\D*(\d+)", 0.5),
         ("M = -12.5", r"M = -(\S+)", 12.5),
         ("run-12.5", r"run.([\d.]+)", 12.5),
+        ("M =\n 1.5", r"M =\s*(\S+)", 1.5),
+        ("step 1 M = 0.001\nstep 2 M =  Infinity", r"step \d M = +([\d.]+)", float("inf")),
+        ("M = NaN\nM = 2", r"M = ([\d.]+)", 2),
         ("M = 1.5 m", r"M = ([\d.]+)", 1.5),
         ("3,5", r"(\d+),", 3),
         ("M=0.25,7", r"M=([\d.]+)", 0.25),
@@ -133,11 +142,15 @@ def test_a_pattern_gives_the_whole_number(output, pattern, value):
         ("time 12:30:45", r"time (\S+)"),
         ("3\nERROR: diverged in layer 2", r"([-\d.eE]+)\s*$"),
         ("ERROR: could not compute misfit = 0", r"misfit = (\S+)"),
+        ("M = 1 234.5", r"M = (\S+)"),
+        ("M = -1.#IND00", r"M = ([-\d.]+)"),
+        ("M = 3.5\nM = *******", r"M = ([-\d.]+)"),
+        ("M =\n12 steps", r"M =\s*(\S+)"),
         ("M = none", r"M = (\d+)?"),
     ],
 )
 def test_a_pattern_takes_no_part_of_something_else(output, pattern):
-    with pytest.raises(ValueError, match=r"part of|nothing in it"):
+    with pytest.raises(ValueError, match=r"part of|nothing in it|not a number|another line"):
         read_number(output, pattern)
 
 

@@ -87,8 +87,13 @@ def test_an_address_where_nothing_listens(cli):
     assert done.exit_code == 1 and "no Ray cluster answers" in done.stderr
 
 
-def test_an_existing_cluster_by_address_and_by_ray_job_submit():
-    folder, port, dashboard = runtime.private_folder(), free_port(), free_port()
+def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
+    folder, port, dashboard, client = (
+        runtime.private_folder(),
+        free_port(),
+        free_port(),
+        free_port(),
+    )
     variables = os.environ | runtime.quiet_environment(folder)
     variables |= {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -97,7 +102,7 @@ def test_an_existing_cluster_by_address_and_by_ray_job_submit():
     }
     options = flags(
         port=port, dashboard_port=dashboard, dashboard_agent_listen_port=free_port(),
-        ray_client_server_port=free_port(), num_cpus=2, temp_dir=folder, object_store_memory=10**8,
+        ray_client_server_port=client, num_cpus=2, temp_dir=folder, object_store_memory=10**8,
     )  # fmt: skip
     expected = raypso.minimize("sphere", **SWARM)
     with (
@@ -107,6 +112,11 @@ def test_an_existing_cluster_by_address_and_by_ray_job_submit():
         wait_until(lambda: "Ray runtime started" in Path("head.log").read_text())
         result = raypso_json(*RUN, "--address", f"127.0.0.1:{port}", env=variables)
         assert answer(result) == answer(expected)
+        problem = "run", "--function", "sphere", "--dimensions", 2, "--iterations", 9, "--seed", 1
+        remote = "--address", f"ray://127.0.0.1:{client}", "--workers", 2
+        assert answer(raypso_json(*problem, *remote, env=variables)) == answer(
+            raypso_json(*problem)
+        )
         submit = "ray", "job", "submit", "--address", f"http://127.0.0.1:{dashboard}", "--"
         done = execute(*submit, *RAYPSO, *RUN, env=variables)
         assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout

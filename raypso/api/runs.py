@@ -1,5 +1,6 @@
 """`minimize` and `resume`."""
 
+import inspect
 import os
 import signal
 from collections.abc import Callable
@@ -15,12 +16,12 @@ from raypso.config.settings import FIELDS
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import run
-from raypso.errors import InputError, Interrupted, RunError, users_own_exceptions
+from raypso.errors import InputError, Interrupted, RunError, UsersOwnExceptions
 from raypso.logs import log
 
 
 def minimize(
-    fun: Function,
+    fun: Function = None,
     bounds: Any = None,
     args: Any = (),
     *,
@@ -100,6 +101,12 @@ def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | Non
         return None
     if not callable(callback):
         raise InputError(f"callback: must be callable, not {callback!r}")
+    try:
+        inspect.signature(callback).bind(None)
+    except TypeError:
+        raise InputError("callback: must take one argument, the result so far") from None
+    except ValueError:  # some built-in functions have no signature
+        pass
 
     def should_stop(result: dict[str, Any]) -> bool:
         try:
@@ -113,7 +120,7 @@ def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | Non
 def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
     """Give the caller their own exception, and pass on a signal now that the run is saved."""
     try:
-        with users_own_exceptions():
+        with UsersOwnExceptions():
             outcome = action()
     except Interrupted as interrupted:
         signal.raise_signal(interrupted.number)

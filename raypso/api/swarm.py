@@ -21,7 +21,7 @@ from raypso.driver.outcome import make_result, verdict
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
 from raypso.engines.queue.run import QueueRun
-from raypso.errors import InputError, RunError, users_own_exceptions
+from raypso.errors import InputError, RunError, UsersOwnExceptions
 from raypso.events import NoDriver, State
 from raypso.kernels import tally as t
 from raypso.kernels.team import Team
@@ -69,7 +69,7 @@ class Swarm:
         team = Team(settings.threads or usable_cores())
         weakref.finalize(self, team.close)
         self._worker = Worker(settings, Group(), team, objective)
-        with users_own_exceptions():
+        with UsersOwnExceptions():
             self._run = QueueRun(Job(settings, checkpoint=state), self._worker, NoDriver())
         self._asked: Trials | None = None
 
@@ -98,7 +98,7 @@ class Swarm:
         if self._asked is None:
             if self._run.awaits_results:
                 raise RunError("observe() every suggested trial before ask()")
-            with users_own_exceptions():
+            with UsersOwnExceptions():
                 self._asked = self._run.suggest_iteration()
             self._conclude_if_over()
         return self._worker.space.decode(self._asked.positions)
@@ -121,7 +121,7 @@ class Swarm:
             raise InputError(f"count: {error}") from None
         if self._asked is not None:
             raise RunError("tell() the values of the last ask() before suggest()")
-        with users_own_exceptions():
+        with UsersOwnExceptions():
             ids, positions = self._run.suggest(count)
         self._conclude_if_over()
         space = self._worker.space
@@ -143,7 +143,7 @@ class Swarm:
     def _observe(self, trials: Trials, values: Any, source: str) -> None:
         fitness, _ = as_numbers(split_outputs(values, source)[0], len(trials.ids), source)
         results = Results.of(trials, fitness.copy())
-        with users_own_exceptions():
+        with UsersOwnExceptions():
             if self._worker.constraints:
                 self._worker.constraints.judge(results)
             if len(results):

@@ -24,9 +24,9 @@ def from_scipy(constraints: Any) -> tuple[list[Any], tuple[Limited, ...]]:
     callables = []
     for item in listed if constraints is not None else ():
         if isinstance(item, Mapping) and "fun" in item:
-            if item.get("type") not in ("eq", "ineq"):
+            if (kind := str(item.get("type")).lower()) not in ("eq", "ineq"):
                 raise InputError("constraints: a dict's type must be 'eq' or 'ineq'")
-            high = 0.0 if item["type"] == "eq" else np.inf
+            high = 0.0 if kind == "eq" else np.inf
             args, keep = tuple(item.get("args", ())), item.get("keep_feasible", False)
             callables.append(Limited(item["fun"], args, 0.0, high, keep))
         elif hasattr(item, "fun"):
@@ -44,6 +44,15 @@ def from_scipy(constraints: Any) -> tuple[list[Any], tuple[Limited, ...]]:
         else:
             tables.append(item)
     return tables, tuple(callables)
+
+
+def _check_can_fail(limited: Limited, returned: Any) -> None:
+    is_boolean = isinstance(returned, bool) or getattr(returned, "dtype", None) == np.bool_
+    if is_boolean and np.all(np.less_equal(limited.low, 0) & np.greater_equal(limited.high, 1)):
+        raise InputError(
+            "constraints: returned True or False, and both lie within its limits; for x > 2, "
+            "return x - 2"
+        )
 
 
 class _Sides(NamedTuple):
@@ -99,6 +108,8 @@ class Constraints:
             for n in range(len(self._functions)):
                 point = self._space.by_name(values) if self._settings.parameters else values.copy()
                 returned = self.call(point, n)
+                if self._sizes[n] is None:
+                    _check_can_fail(self._functions[n], returned)
                 answer = valid_numbers(returned, self._sizes[n], "constraints: returned")
                 answers.append(answer.copy())  # it may be a buffer that the next call fills
                 self._sizes[n] = len(answer)

@@ -34,6 +34,7 @@ _TROUBLE = _pattern(
     | is\s+singular | terminated | killed | timed\s+out | illegal | invalid | unstable | blew\s+up
     | stopp(?:ed|ing) | (?:over|under)flow\s+(?:in|at) | nan\s+(?:in|at|detected|encountered)
     | error\s+(?:while|when|during|reading|opening|writing|termination|occurred|detected)
+    | (?:max\w*|limit)\b.*\breached | reached\s+(?:the\s+)?(?:max\w*|limit)
     | error\s+in\b.*\bat )\b"""
 )
 _RESULT = _pattern(
@@ -63,6 +64,12 @@ _DURATION = _pattern(
 _TIME_WORD = _pattern(
     r"time|elapsed|cpu|took|seconds|\b(?:real|user|sys)\b|(?:finished|done|completed)\s+in"
 )
+_TALLY = _pattern(
+    r"""^\W*(?:(?:total|number|no|n|of|used|peak|max)\W+)*
+    (?:iterations?|iters?|steps|timesteps|evaluations|calls|warnings|errors|memory|threads|seed)
+    (?:\s+\w+)?\W*$"""
+)
+_DATE = _pattern(r"\b\d\d?:\d\d(?::\d\d)?\s+(?:[ap]m\s+)?(?:(?-i:[A-Z]{3,4})\s+|[-+]\d+\s+)?$")
 _LONGER = re.compile(r"\d\.\d*[eEdD][-+]?\s+$|(?:^|[=:])\s*-\s+$|\d\s*(?:/|\^|\*\*|out of|of)\s*$")
 _THOUSANDS = re.compile(r"[=:]\s*[-+]?\d{1,3}(?: \d{3})* $")
 _UNCERTAINTY = re.compile(r"\d\s*(?:\+/?-|±)\s*$")
@@ -72,14 +79,25 @@ def is_an_error(before: str) -> bool:
     return bool(_ERROR.search(before))
 
 
-def is_a_duration(before: str) -> bool:
-    return bool(_DURATION.search(before) and _TIME_WORD.search(before))
+def why_only_an_afterword(before: str, number: str, earlier: str) -> str | None:
+    """A program that prints nothing but its run time or a count is being tuned for that."""
+    if _DURATION.search(before) and _TIME_WORD.search(before) and re.search(r"(?i)\d|nan", earlier):
+        return "is a time"
+    labels = (re.sub(r"\S+\s*$", "", line[-200:]) for line in earlier.rsplit("\n", 20)[-20:])
+    if _TALLY.search(before) and not _RESULT.search(before) and any(map(_RESULT.search, labels)):
+        return "is a count"
+    above = earlier.rpartition("\n")[2][-200:].rstrip()
+    if not before and number.isdecimal() and is_an_error(above) and above[-1].isalpha():
+        return "is part of an error message"
+    return None
 
 
 def why_no_result(before: str, number: str) -> str | None:
     whole = number.lstrip("-+").isdecimal()
     if _CLOCK.search(before) and re.fullmatch(r"[0-5]\d(\.\d+)?", number):
         return "is part of a time"
+    if _DATE.search(before) and re.fullmatch(r"20\d\d", number):
+        return "is a year"
     if whole and _SOURCE.search(before):
         return "is a position in a file"
     if _LONGER.search(before) or (_THOUSANDS.search(before) and re.match(r"\d{3}(?!\d)", number)):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from raypso.objectives.messages import is_a_duration, is_an_error, why_no_result
+from raypso.objectives.messages import is_an_error, why_no_result, why_only_an_afterword
 from raypso.text import wide_encoding, with_newlines
 
 # Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
@@ -67,10 +67,7 @@ def _last_word(output: str) -> Reading:
         raise ValueError("it is empty")
     word = re.split(r"[=:]", line.split()[-1])[-1]
     value, before = _value(word), line.removesuffix(word)[-_LONGEST_LINE:]
-    cause = why_no_result(before, word)
-    # A program that prints nothing but its run time is being tuned for that.
-    if not cause and is_a_duration(before) and re.search(r"\d", earlier):
-        cause = "is a time"
+    cause = why_no_result(before, word) or why_only_an_afterword(before, word, earlier)
     line = line[-_LONGEST_LINE:]
     if cause:
         raise ValueError(f"the end of {line!r} {cause}; if it is the result, give its pattern")
@@ -85,6 +82,8 @@ def _by_pattern(output: str, pattern: str) -> Reading:
         found = match
     if not found or found[1] is None:
         raise ValueError(f"nothing in it matches '{pattern}'")
+    if lost := _later_non_number(output, found):
+        return lost
     word = re.split(r"[=:]", found[1])[-1].strip()
     _value(word)
     start = found.start(1) + found[1].rindex(word)
@@ -96,6 +95,12 @@ def _by_pattern(output: str, pattern: str) -> Reading:
     cause = _cut_at_a_separator(before, word, after, pattern)
     if re.search(r"(?<![\w.])\d+:\d\d(:\d\d)?(\.\d+)?\s*$", found[1]):
         cause = "is part of a time"
+    if (
+        "\n" in output[found.start() : start]
+        and "\\n" not in pattern
+        and re.fullmatch(r"\d+ +[a-z]{3,}.*", line)
+    ):
+        cause = "is on another line than its label"
     words = re.findall(r"[^\W\d_]+", re.sub(r"\\.|\[.*?\]|\(\?[a-zA-Z]+\)", " ", pattern))
     if not any(len(known) > 1 or known not in "eEdD" for known in words):
         cause = cause or why_no_result(before, word)  # the pattern says no more than "a number"
@@ -106,6 +111,18 @@ def _by_pattern(output: str, pattern: str) -> Reading:
     if cause:
         raise ValueError(f"{word} in {line!r} {cause}")
     return Reading(_value(word), line)
+
+
+def _later_non_number(output: str, found: re.Match[str]) -> Reading | None:
+    """A solver that diverges at the end prints NaN or stars, which a pattern of digits skips."""
+    label = output[found.start() : found.start(1)]
+    if not re.search(r"[^\W\d]", label):
+        return None
+    alike = r"[ \t]*".join(re.sub(r"\d+", r"\\d+", re.escape(word)) for word in label.split())
+    later = re.compile(rf"(?<!\w){alike}[ \t]*([-+]?(?i:nan|inf(?:inity)?)\b|\*{{3,}})")
+    if not (match := later.search(output, found.end(1))):
+        return None
+    return Reading(_value(match[1]), match[0])
 
 
 def _whole_number(before: str, word: str, after: str, pattern: str) -> tuple[str, str, str]:
@@ -142,6 +159,15 @@ def _cut_at_a_separator(before: str, word: str, after: str, pattern: str) -> str
         )
         if left or right:
             return "is part of a number with a comma; have the program print a decimal point"
+    if re.match(r"\.?#[A-Z]", after):
+        return "is part of how Windows prints NaN or infinity"
+    if (
+        whole
+        and len(word.lstrip("-+")) <= 3
+        and re.match(r" \d{3}(\.\d+| \d{3}(\.\d+)?)\s*$", after)
+        and re.search(r"[=:]\s*$", before)
+    ):
+        return "is part of a longer number"
     if whole and re.match(r":\d\d", after) and "):" not in pattern:
         return "is part of a time"
     return None

@@ -71,7 +71,11 @@ def _each_converted(items: Sequence[Any]) -> tuple[Floats, dict[int, str]]:
 
 
 def valid_numbers(returned: Any, count: int | None, source: str) -> Floats:
-    numbers, invalid = as_numbers(returned, count, source)
+    """For one evaluation, which fails if it gave anything else."""
+    try:
+        numbers, invalid = as_numbers(returned, count, source)
+    except InputError as error:
+        raise InvalidValueError(str(error)) from None
     for what in invalid.values():
         raise InvalidValueError(f"{source} {what}")
     return numbers

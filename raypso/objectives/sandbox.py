@@ -64,7 +64,7 @@ class _Fork:
 
 
 class Sandbox:
-    """Takes the arguments of `call`. Its processes start on first use, and again after a failure."""
+    """Takes the arguments of `call`. Its processes start on first use, and after a failure."""
 
     def __init__(self, objective: Objective, timeout: float | None) -> None:
         self._objective, self._packed = objective, None

@@ -87,3 +87,21 @@ def test_a_lost_node_costs_only_time(cluster, fate):
     assert re.search(r"from iteration [1-9]\d* with 1 workers", log), log
     assert answer(json.loads(output)) == answer(expected)
     assert record_of("a.db") == record_of("whole.db")
+
+
+@pytest.mark.parametrize("fate", ["killed", "unplugged"])
+def test_on_the_queue_a_lost_node_costs_only_its_trials_in_flight(cluster, fate):
+    (head, other), address, variables = cluster
+    Path("slow.py").write_text("import time\ndef f(x):\n    time.sleep(0.02)\n    return x @ x")
+    settings = {"dimensions": 3, "bounds": (-5, 5), "iterations": 60, "seed": 1}
+    run = "run", "--function", "slow.py:f", *flags(**settings, workers=2, threads=1), *address
+    placed = "--db", "a.db", "--peer-timeout", 5, "--json"
+    with started(*head.prefix, *RAYPSO, *run, *placed, env=variables) as driver:
+        wait_until(lambda: recorded_iteration("a.db") > 10)
+        if fate == "killed":
+            kill_all(family(other.ray.pid))
+        else:
+            other.unplug()
+        output, log = driver.communicate(timeout=240)
+    assert re.search(r"recovery 1 of 3, evaluations to repeat: [01]\n", log), log
+    assert answer(json.loads(output)) == answer(raypso.minimize(lambda x: x @ x, **settings))

@@ -19,7 +19,7 @@ from raypso.trials import Results, Trials
 
 ON_THEIR_OWN = "to give each rank a problem of its own, pass comm=MPI.COMM_SELF"
 
-_MOST_POINTS = 8
+_MOST_POINTS = 12
 _NOISE_FACTOR = 20  # how far ranks may differ, in units of a rank's difference from itself
 
 
@@ -36,7 +36,7 @@ def refusal(paths: list[str]) -> InputError:
 
 
 def check_objectives(backend: Any, objective: Objective, settings: Settings) -> None:
-    """A difference may be harmless, such as a log file for each rank. Then one point decides."""
+    """A difference may be harmless, such as a log file for each rank. Then a few points decide."""
     parts = backend.everywhere(lambda: fingerprint(objective, settings)["parts"])
     if not (paths := differing(backend.allgather(parts))):
         return
@@ -54,11 +54,15 @@ def check_objectives(backend: Any, objective: Objective, settings: Settings) -> 
         own = backend.everywhere(lambda: _values(objective, settings, point))
         return np.array(backend.allgather(own))
 
+    agreed: set[float] = set()
     for point in points:
         if not np.isfinite((values := everyones(point))[:, 0]).any():
             continue
         if np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
-            return
+            agreed.add(values[0, 0])
+            if len(agreed) > 1:  # one value alone may be a penalty that all share
+                return
+            continue
         noise = np.abs(values - everyones(point)).max(axis=0)
         if not (np.ptp(values, axis=0) <= _NOISE_FACTOR * noise + 1e-9 * np.abs(values[0])).all():
             raise refusal(paths)

@@ -49,6 +49,7 @@ def usage_of(code: CodeType) -> Usage:
         ):
             if loaded.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
                 changed.add(loaded.argval)
+    modules, members = arguments("IMPORT_NAME"), arguments("IMPORT_FROM")
     return Usage(
         frozenset(
             arguments(
@@ -63,7 +64,7 @@ def usage_of(code: CodeType) -> Usage:
         tuple(sorted(arguments("LOAD_GLOBAL"))),
         frozenset(arguments("STORE_GLOBAL", "STORE_DEREF")),
         frozenset(changed),
-        tuple(sorted(arguments("IMPORT_NAME", "IMPORT_FROM"))),
+        tuple(sorted({*modules, *members, *(f"{m}.{n}" for m in modules for n in members)})),
     )
 
 

@@ -32,10 +32,12 @@ def modules_in(folders: Iterable[Path], names: Iterable[str]) -> Iterator[Path]:
     folders, waiting = list(folders), list(names)
     found: set[Path] = set()
     while waiting and len(found) < _MOST_MODULES:
-        top = waiting.pop(0).partition(".")[0]
+        name = waiting.pop(0)
+        top = name.partition(".")[0]
         for folder in folders if top else ():
             is_package = (folder / top / "__init__.py").is_file()
             files = sorted((folder / top).rglob("*.py")) if is_package else [folder / f"{top}.py"]
+            files.append(folder / f"{name.replace('.', '/')}.py")  # in a folder without __init__.py
             for file in files:
                 if file not in found and file.is_file():
                     found.add(file)
@@ -50,5 +52,5 @@ def imports_of(file: Path) -> list[str]:
             if isinstance(node, ast.Import):
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom) and node.module:
-                names.append(node.module)
+                names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
     return names

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from raypso.config.settings import Settings
 from raypso.objectives.identity import files
-from raypso.objectives.identity.walk import CODE, FILE, Walk
+from raypso.objectives.identity.parts import CODE, FILE, Parts
+from raypso.objectives.identity.walk import Walk
 from raypso.objectives.loading import Objective, is_users_own
 
 Fingerprint = dict[str, Any]
@@ -33,24 +34,24 @@ def walk_of(objective: Objective, reads_data: bool = True, skip: str | None = No
 
 
 def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
-    walk = walk_of(objective, skip=settings.db)
+    parts = walk_of(objective, skip=settings.db).parts
     module = sys.modules.get(getattr(objective.function, "__module__", ""))
     if settings.command:
-        _add_program(walk, settings)
+        _add_program(parts, settings)
     elif objective.function is None:
-        walk.add("function", str(settings.function))
+        parts.add("function", str(settings.function))
     elif settings.function and module and is_users_own(module):
-        walk.add_source("its file", files.syntax(Path(str(module.__file__))))
-        walk.optional.add("its file")
+        parts.add_source("its file", files.syntax(Path(str(module.__file__))))
+        parts.optional.add("its file")
     return {
         "constraints": "some" if objective.constraints else NO_CONSTRAINTS,
         "python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        "parts": walk.parts,
-        **{key: sorted(getattr(walk, key)) for key in ("soft", "optional", "sources", "opaque")},
+        "parts": parts.digests,
+        **{key: sorted(getattr(parts, key)) for key in ("soft", "optional", "sources", "opaque")},
     }
 
 
-def _add_program(walk: Walk, settings: Settings) -> None:
+def _add_program(parts: Parts, settings: Settings) -> None:
     program, *arguments = settings.command or ("",)
     given = [program] * os.path.isabs(program) + [
         *settings.files,
@@ -59,10 +60,9 @@ def _add_program(walk: Walk, settings: Settings) -> None:
     for path in map(Path, given):
         for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
             if file.exists() and "__pycache__" not in file.parts:
-                walk.add_source(path.name, files.content(file))
+                parts.add_source(path.name, files.content(file))
     if not os.path.isabs(program):  # another machine has its own build
-        walk.add_file(program, shutil.which(program) or "")
-        walk.soft.add(program + FILE)
+        parts.add_file(shutil.which(program) or "", is_soft=True)
     # The program may read or write a file that an argument names.
     for word in arguments:
         for name in dict.fromkeys(
@@ -71,9 +71,9 @@ def _add_program(walk: Walk, settings: Settings) -> None:
             if name.endswith(".py") and os.path.isabs(name) and os.path.isfile(name):
                 script = Path(name)
                 for file in files.modules_in([script.parent], [script.stem]):
-                    walk.add_source(file.name, files.syntax(file))
+                    parts.add_source(file.name, files.syntax(file))
             elif os.path.isabs(name):
-                walk.add_file(os.path.basename(name), name)
+                parts.add_file(name)
 
 
 def settled(start: Fingerprint, end: Fingerprint) -> Fingerprint:
@@ -95,7 +95,8 @@ class Differences(NamedTuple):
 def differences(before: Fingerprint, now: Fingerprint) -> Differences:
     old, new, volatile = before["parts"], now["parts"], before.get("volatile", {})
     soft, optional = ({*before[key], *now[key]} for key in ("soft", "optional"))
-    changed, unsure = [], sorted({*before["opaque"], *now["opaque"]})
+    opaque = sorted({*before["opaque"], *now["opaque"]})
+    changed, unsure = [], list(opaque)
     same_python = before["python"] == now["python"]
     for path in sorted(old | new):
         a, b = old.get(path), new.get(path)
@@ -107,11 +108,10 @@ def differences(before: Fingerprint, now: Fingerprint) -> Differences:
         doubtful = (CODE in path and not same_python) or (
             path.endswith(FILE) and (b is None or not before.get("ended"))
         )
-        if (
-            doubtful
-            or path in volatile
-            or _is_within(path, [*soft, *unsure, *(volatile if None in (a, b) else ())])
-        ):
+        # What the code adds to a container may differ. An entry that was always there may not.
+        loose = [*soft, *volatile, *opaque] if None in (a, b) else opaque
+        owners = [o for o in soft if not path.startswith(f"{o}['")]
+        if doubtful or path in volatile or _is_within(path, [*loose, *owners]):
             unsure.append(path)
         else:
             changed.append(path)
@@ -125,9 +125,5 @@ def _is_within(path: str, others: Any) -> bool:
 
 
 def in_words(paths: list[str]) -> str:
-    names = list(
-        dict.fromkeys(
-            path.replace("[]", "").replace(CODE + FILE, " (a file that it names)") for path in paths
-        )
-    )
+    names = list(dict.fromkeys(path.replace("[]", "") for path in paths))
     return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)

@@ -1,28 +1,35 @@
 """Visit all the code and data that an objective can reach, and digest each part under its path."""
 
+import argparse
 import contextlib
 import ctypes
 import functools
-import hashlib
 import inspect
 import io
 import logging
 import os
 import random
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from types import (
+    BuiltinFunctionType,
+    CodeType,
+    FunctionType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
 import numpy as np
 
 from raypso.objectives.identity import files
 from raypso.objectives.identity.bytecode import referenced, usage_of
+from raypso.objectives.identity.parts import CODE, NAME, Parts
+from raypso.objectives.launcher import LAUNCHER_VARIABLE
 from raypso.objectives.loading import is_installed, is_users_own
-
-# The ends of the paths of parts that are not plain values.
-CODE, FILE, NAME = " (code)", " (file)", " (name)"
 
 GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
@@ -33,6 +40,11 @@ _PLAIN = int, float, complex, bool, bytes, type(None), type(...), range, slice
 _NOT_DATA = logging.Logger, io.TextIOBase, io.BufferedWriter
 _NOT_DATA_MODULES = ("_thread", "threading", "queue", "multiprocessing", "concurrent", "tqdm")
 _ANY_ATTRIBUTE = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter", "eval"}
+_ANY_GLOBAL = {"globals", "eval", "exec", "query", "evaluate"}
+_EVERY_ENTRY = {"items", "values", "keys"}
+_NAMESPACES = argparse.Namespace, SimpleNamespace
+_PLAIN_BASES = "builtins", "abc", "typing", "types", "argparse"
+_LONGEST_NAME = 1000
 _MAKING = {"__init__", "__post_init__", "__new__", "__repr__", "__str__", "__eq__", "__hash__"}
 
 
@@ -49,78 +61,80 @@ class Walk:
     def __init__(
         self, roots: Mapping[str, Any], reads_data: bool = True, skip: str | None = None
     ) -> None:
-        self._reads_data, self._skipped_file = reads_data, skip and os.path.realpath(skip)
-        self.names: set[str] = set()
+        self._reads_data = reads_data
+        self.names: set[str] = set()  # that the code mentions
+        self._words: set[str] = set()  # in its strings, which may be names too
         self._changed: set[str] = set()
-        self._large: dict[Any, bytes] = {}
+        contents: dict[str, bytes] | None = {} if reads_data else None
         known = -1
-        while known < (known := len(self.names) + len(self._changed)):
-            self._parts: dict[str, Any] = {}
-            self.soft: set[str] = set()  # parts that may differ while the objective does not
-            self.optional: set[str] = set()  # parts that are not always there to be seen
-            self.sources: set[str] = set()
-            self.opaque: set[str] = set()
+        while known < (known := len(self.names) + len(self._words) + len(self._changed)):
+            self.parts = Parts(contents, skip)
             self.generators: dict[int, Any] = {}
+            self._texts: set[str] = set()
             self._code_seen: set[int] = set()
             self._above: list[Any] = []
             self._visits = 0
             for path, value in roots.items():
                 self._visit(path, value)
+        if reads_data:
+            self._add_surroundings()
 
-    @property
-    def parts(self) -> dict[str, str]:
-        return {path: digest.hexdigest()[:16] for path, digest in self._parts.items()}
-
-    def add(self, path: str, data: Any) -> None:
-        data = data.encode(errors="backslashreplace") if isinstance(data, str) else data
-        self._parts.setdefault(path, hashlib.sha256()).update(hashlib.sha256(data).digest())
-
-    def add_source(self, path: str, data: bytes) -> None:
-        """A file that no run writes: if it differs at the end, the user has edited it."""
-        self.sources.add(path)
-        self.add(path, data)
-
-    def add_file(self, path: str, name: str) -> None:
-        with contextlib.suppress(OSError, ValueError):
-            # Closing the database's file would drop this process's locks on it.
-            if (
-                self._reads_data
-                and os.path.isfile(name)
-                and os.path.realpath(name) != self._skipped_file
-            ):
-                self._large[name] = self._large.get(name) or files.content(name)
-                self.add(path + FILE, self._large[name])
+    def _add_surroundings(self) -> None:
+        """The files and environment variables that the strings may name."""
+        texts = sorted(self._texts)
+        # A module's own __file__ serves to find its data; its code is known from the walk.
+        sources = {getattr(m, "__dict__", {}).get("__file__") for m in list(sys.modules.values())}
+        folders = [text for text in texts if text.strip("./") and os.path.isdir(text)]
+        folders += [os.path.dirname(text) or "." for text in texts if text in sources]
+        names = {word for text in texts for word in (text, *text.split())}
+        joined = {f"{folder}/{text.lstrip('/')}" for folder in folders[:20] for text in texts}
+        files_named = filter(os.path.isfile, (names | joined) - sources)
+        for name in sorted({os.path.abspath(name) for name in files_named}, key=os.path.basename):
+            self.parts.add_file(name, is_soft=name.startswith(("/bin/", "/usr/")))
+        if self.names & {"environ", "getenv"}:
+            for name in self._words & os.environ.keys():
+                if not LAUNCHER_VARIABLE.match(name):
+                    self.parts.add_soft(f"${name}", os.environ[name])
 
     def _visit(self, path: str, value: Any) -> None:
         self._visits += 1
         if type(value) in _PLAIN or isinstance(value, np.generic):
             with contextlib.suppress(ValueError):  # an integer of thousands of digits
-                self.add(path, repr(value.item() if isinstance(value, np.number) else value))
+                self.parts.add(path, repr(value.item() if isinstance(value, np.number) else value))
         elif isinstance(value, str | Path):
             self._text(path, str(value))
         elif self._visits > _MOST_VISITS or len(self._above) > _DEEPEST:
-            self.opaque.add(path)
+            self.parts.opaque.add(path)
         elif not any(value is above for above in self._above):
             self._above.append(value)
             try:
                 self._compound(path, value)
             except Exception:  # whatever an object's own methods raise
-                self.opaque.add(path)
+                self.parts.opaque.add(path)
             finally:
                 self._above.pop()
 
     def _text(self, path: str, text: str) -> None:
-        if len(text) < 1000:
-            self.add_file(path, text)
-        if text.startswith("/") and "\n" not in text:  # its folders change when a project moves
-            self.soft.add(path + NAME)
-            self.add(path + NAME, os.path.basename(text))
+        if len(text) < _LONGEST_NAME and len(self._texts) < _MOST_PATHS and "\0" not in text:
+            self._texts.add(text)
+            if "[]" not in path or len(text) < _MOST_KEYS:
+                self._words.update([text], re.findall(r"\w+", text))
+        if text.startswith("/") and " -" not in text and "\n" not in text:
+            # Its folders change when a project moves.
+            self.parts.add_soft(path + NAME, os.path.basename(text))
             text = "/"
-        self.add(path, text)
+        self.parts.add(path, text)
+
+    def _members(self, path: str, namespace: Mapping[str, Any], looked_up: bool) -> None:
+        """The mentioned ones; and where they are `looked_up` by a string, any that might be."""
+        for name, member in sorted(namespace.items(), key=lambda item: item[0]):
+            is_code = isinstance(member, FunctionType) and _is_own(member)
+            if name in self.names or (looked_up and (is_code or name in self._words)):
+                self._named(path, name, member)
 
     def _named(self, path: str, name: str, value: Any) -> None:
         if name in self._changed:
-            self.soft.add(f"{path}.{name}")
+            self.parts.soft.add(f"{path}.{name}")
         self._visit(f"{path}.{name}", value)
 
     def _compound(self, path: str, value: Any) -> None:
@@ -129,7 +143,7 @@ class Walk:
             self.generators[id(value)] = value
         elif isinstance(value, _NOT_DATA) or package in _NOT_DATA_MODULES:
             if "r" in str(getattr(value, "mode", "")):
-                self.add_file(path, str(value.name))
+                self._texts.add(str(value.name))
         elif hasattr(kind, "nopython_signatures"):
             self._visit(path, value.py_func)
         elif isinstance(value, FunctionType | type | ModuleType):
@@ -137,7 +151,7 @@ class Walk:
                 self._code_seen.add(id(value))
                 self._code(path, value)
         elif isinstance(value, CodeType):
-            self.add(path, value.co_code + repr(value.co_names).encode())
+            self.parts.add(path, value.co_code + repr(value.co_names).encode())
             for constant in value.co_consts:
                 self._visit(path, constant)
         elif isinstance(value, MethodType | BuiltinFunctionType):
@@ -159,17 +173,25 @@ class Walk:
             self._container(path, value)
             if _is_own(kind):
                 self._instance(path, value)
-        elif _is_own(kind):
+        elif _is_own(kind) or kind in _NAMESPACES:
             self._instance(path, value)
         else:
             self._library_object(path, value, package)
 
     def _code(self, path: str, value: Any) -> None:
         if isinstance(value, ModuleType):
-            for name in sorted(self.names & vars(value).keys()) if is_users_own(value) else ():
-                self._named(path, name, vars(value)[name])
+            if value.__name__.startswith("mpi4py"):
+                self._add_rank(path)
+            elif is_users_own(value) or not hasattr(value, "__file__"):
+                looked_up = is_users_own(value) and bool(self.names & _ANY_ATTRIBUTE)
+                is_package = hasattr(value, "__path__")
+                self._members(
+                    path, vars(value) if is_users_own(value) or is_package else {}, looked_up
+                )
+        elif isinstance(value, FunctionType) and hasattr(value, "dispatch"):  # singledispatch
+            self._visit(path, tuple(vars(value)["registry"].values()))
         elif not _is_own(value):
-            self.add(path, value.__name__)
+            self.parts.add(path, value.__name__)
             if hasattr(value, "__wrapped__") and _is_own(value.__wrapped__):
                 self._visit(path, value.__wrapped__)
         elif isinstance(value, FunctionType):
@@ -193,47 +215,65 @@ class Walk:
         self._visit(f"{path}.defaults", (function.__defaults__, function.__kwdefaults__))
         for name, value in referenced(function).items():
             if name in usage.assigned:
-                self.soft.add(f"{path}.{name}")
+                self.parts.soft.add(f"{path}.{name}")
             self._named(path, name, value)
+        self._members(path, vars(function), looked_up=False)
+        if usage.names & _ANY_GLOBAL:
+            unread = {
+                k: v
+                for k, v in function.__globals__.items()
+                if k not in usage.read and k not in usage.names
+            }
+            self._members(path, unread, looked_up=True)
+        if any(name.startswith("mpi4py") for name in usage.imported):
+            self._add_rank(path)
         # A module that is imported only during an evaluation may not have been loaded yet.
         folders = [Path(function.__code__.co_filename).parent, *map(Path, sys.path)]
         own = (folder for folder in folders if not is_installed(folder / "_"))
         for file in (
             files.modules_in(own, usage.imported) if usage.imported and self._reads_data else ()
         ):
-            self.add_source(f"{path} imports {file.name}", files.syntax(file))
+            self.parts.add_source(f"{path} imports {file.name}", files.syntax(file))
         for name in usage.imported:
             if is_users_own(sys.modules.get(name)):
-                self.optional.add(f"{path}.{name}")
+                self.parts.optional.add(f"{path}.{name}")
                 self._visit(f"{path}.{name}", sys.modules[name])
 
+    def _add_rank(self, path: str) -> None:
+        if self.names & {"rank", "Get_rank"}:
+            mpi = sys.modules.get("mpi4py.MPI")
+            self.parts.add(f"{path}.rank", str(mpi.COMM_WORLD.rank if mpi else 0))
+
     def _array(self, path: str, array: Any) -> None:
-        self.add(path, f"{array.dtype}{array.shape}")
+        self.parts.add(path, f"{array.dtype}{array.shape}")
         if np.ma.isMA(array):
-            self.add(path, np.ma.getmaskarray(array).tobytes())
+            self.parts.add(path, np.ma.getmaskarray(array).tobytes())
             array = array.filled()
         if array.dtype.hasobject:
             self._visit(path, array.tolist())
         elif self._reads_data:
-            self.add(path, np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+            self.parts.add(path, np.ascontiguousarray(array).reshape(-1).view(np.uint8))
 
     def _has_room(self, path: str, items: Any) -> bool:
         """Whether each item can have its own path, so that a counter hides nothing beside it."""
-        return len(items) <= _MOST_KEYS and "[]" not in path and len(self._parts) < _MOST_PATHS
+        return len(items) <= _MOST_KEYS and "[]" not in path and len(self.parts) < _MOST_PATHS
 
     def _container(self, path: str, items: Any) -> None:
         if isinstance(items, dict):
-            self._visit(path, list(items))
-            by_key = self._has_room(path, items)
+            by_key = self._has_room(path, items) and all(type(key) is str for key in items)
+            # Of a table of options, the code may use only the few that it names.
+            picks = by_key and self._words & items.keys() and not self.names & _EVERY_ENTRY
+            if not by_key:
+                self._visit(path, list(items))
             for key, item in items.items():
-                self._visit(
-                    f"{path}[{key!r}]" if by_key and type(key) is str else f"{path}[]", item
-                )
+                if picks and key not in self._words:
+                    self.parts.soft.add(f"{path}[{key!r}]")
+                self._visit(f"{path}[{key!r}]" if by_key else f"{path}[]", item)
             return
         listed = sorted(items, key=repr) if isinstance(items, set | frozenset) else items
-        self.add(path, str(len(listed)))
+        self.parts.add(path, str(len(listed)))
         if set(map(type, listed)) <= {int, float}:
-            self.add(path, repr(list(listed)))
+            self.parts.add(path, repr(list(listed)))
             return
         for n, item in enumerate(listed):
             own_path = isinstance(items, tuple) and self._has_room(path, items)
@@ -242,7 +282,7 @@ class Walk:
     def _instance(self, path: str, value: Any) -> None:
         self._visit(path, type(value))
         inherits = any(
-            not _is_own(base) and base.__module__ not in ("builtins", "abc", "typing")
+            not _is_own(base) and base.__module__ not in _PLAIN_BASES
             for base in type(value).__mro__
         )
         for name, item in sorted(_attributes(value)):
@@ -258,24 +298,26 @@ class Walk:
                 axis.tolist() if axis.dtype == object else axis.to_numpy()
                 for axis in getattr(value, "axes", ())
             ]
-            for item in *axes, *(column.to_numpy() for column in columns):
-                self._visit(path, item)
+            self._visit(f"{path}[]", axes[:1])
+            for column in columns:
+                label = getattr(column, "name", None)
+                self._visit(f"{path}[{label!r}]" if value.ndim == 2 else path, column.to_numpy())
         elif package == "mpi4py":
-            self.add(path, str(getattr(value, "rank", "")))
+            self.parts.add(path, str(getattr(value, "rank", "")))
         elif isinstance(value, ctypes.CDLL):
             self._text(path, value._name or "")
         elif package == "ray":  # pickling a reference would pin its object
-            self.opaque.add(path)
+            self.parts.opaque.add(path)
         elif hasattr(value, "__wrapped__"):
             self._visit(path, value.__wrapped__)
         elif package == "torch" and hasattr(value, "detach"):
             self._visit(path, value.detach().cpu().numpy())
         elif isinstance(value, np.ufunc):
-            self.add(path, value.__name__)
+            self.parts.add(path, value.__name__)
         elif isinstance(pieces := value.__reduce_ex__(4), str):
-            self.add(path, pieces)
+            self.parts.add(path, pieces)
         else:
-            self.add(path, type(value).__name__)
+            self.parts.add(path, type(value).__name__)
             for piece in pieces[1:]:
                 self._visit(path, list(piece) if isinstance(piece, Iterator) else piece)
 
