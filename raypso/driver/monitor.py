@@ -12,7 +12,6 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.driver.display import Display
 from raypso.driver.outcome import Outcome, make_result, verdict
-from raypso.driver.readings import Readings
 from raypso.driver.signals import Interruption
 from raypso.engines.job import Job
 from raypso.engines.journal import ahead_of
@@ -57,7 +56,11 @@ class Monitor:
         self.job, self._recorder, self._callback = job, recorder, callback
         self._interruption, self.stop_requested = interruption, interruption.requested
         self._space, self._display = Space(job.settings), Display(job.settings)
-        self._readings = Readings(job.settings)
+        self._readings = None
+        if job.settings.command:
+            from raypso.driver.readings import Readings
+
+            self._readings = Readings(job.settings)
         self._lock = threading.RLock()
         self._timings = defaultdict(float, timings)
         self._failures = self._consulted = 0
@@ -122,7 +125,7 @@ class Monitor:
                         self._recorder.withdraw(ids, list(self._journal))
                 case Standing(summary, best_position):
                     self._latest = summary, best_position
-                case LineRead():
+                case LineRead() if self._readings:
                     self._readings.note(event)
                 case Log(rank, level, text):
                     log.log(level, "[rank %d] %s", rank, text)
@@ -192,7 +195,8 @@ class Monitor:
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
-        self._readings.conclude(outcome.result["fun"])
+        if self._readings:
+            self._readings.conclude(outcome.result["fun"])
         try:
             self._close(status, success, message)
         except RunError as error:

@@ -17,6 +17,8 @@ from numba.core.ccallback import CFunc
 
 # Kernels never allocate, so they need no reference counts (_nrt) and compile faster without.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_entry_points: dict[Any, Any] = {}
+
 COMPILING = "compiling the kernels; later runs take them from the cache"
 
 
@@ -85,8 +87,20 @@ def bind(compiled: Any, fixed: tuple[Any, ...], *examples: Any) -> Callable[...,
     Calls skip numba's look at the argument types, which takes longer than moving a small swarm.
     Nothing checks them, so an array must be just like its example.
     """
-    signature = tuple(map(numba.typeof, (*fixed, *examples)))
-    return functools.partial(compiled.compile(signature), *fixed)
+    key = compiled, _kind((*fixed, *examples))
+    if key not in _entry_points:
+        _entry_points[key] = compiled.compile(tuple(map(numba.typeof, (*fixed, *examples))))
+    return functools.partial(_entry_points[key], *fixed)
+
+
+def _kind(value: Any) -> Any:
+    """Tells apart what numba's types do, in a tenth of the time, which a short run feels."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    if hasattr(value, "flags") and value.ndim:
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return type(value)
 
 
 def inline(function: Callable[..., Any]) -> Any:

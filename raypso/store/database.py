@@ -22,6 +22,8 @@ MAGIC = b"SQLite format 3\0"
 _PAGE_SIZE = 8192
 _BUSY_SLICE = 0.25  # SQLite's own wait cannot be interrupted, so it is kept short
 _SECONDS_WHEN_STOPPING = 1.0
+_ROWS_AT_ONCE = 40  # an old SQLite takes 999 values in a statement
+_BYTES_AT_ONCE = 1 << 18
 
 # Closing any descriptor of a file drops all of a process's POSIX locks on it. So within a process,
 # a look at the header and a transaction take turns.
@@ -130,9 +132,20 @@ class Database:
 
     def insert(self, table: str, rows: Iterable[Sequence[Any]], replace: bool = False) -> None:
         """Whole rows. sqlite-utils' own insert builds a dict for each, and version 3 commits."""
-        marks = ", ".join("?" * len(TABLES[table].columns))
-        verb = "REPLACE" if replace else "INSERT"
-        self._connection.executemany(f"{verb} INTO {table} VALUES ({marks})", rows)
+        marks = f"({', '.join('?' * len(TABLES[table].columns))})"
+        start = f"{'REPLACE' if replace else 'INSERT'} INTO {table} VALUES "
+        # Each statement takes the GIL from the run and gives it back, so small rows go together.
+        waiting: list[Any] = []
+        count = size = 0
+        for row in rows:
+            waiting += row
+            count += 1
+            size += row[-1].nbytes if type(row[-1]) is memoryview else 0  # large blobs come last
+            if count == _ROWS_AT_ONCE or size > _BYTES_AT_ONCE:
+                self._connection.execute(start + ", ".join([marks] * count), waiting)
+                waiting, count, size = [], 0, 0
+        if count:
+            self._connection.execute(start + ", ".join([marks] * count), waiting)
 
     def reading(self) -> contextlib.AbstractContextManager[None]:
         return self._transaction("BEGIN", "SELECT count(*) FROM sqlite_master")
