@@ -122,3 +122,25 @@ def flags(**settings):
     for key, value in settings.items():
         words += [f"--{key.replace('_', '-')}", *(value if isinstance(value, tuple) else [value])]
     return list(map(str, words))
+
+
+def defined(source, name):
+    exec(source, namespace := {})
+    return namespace[name]
+
+
+def straggler_source(waits_for, others_take=0):
+    """Defines `straggler`, whose first call returns only once `waits_for` others have."""
+    return f"""
+import os, time
+def straggler(x):
+    try:
+        os.mkdir("first")
+        while not os.path.exists("calls") or os.path.getsize("calls") < {waits_for}:
+            time.sleep(0.01)
+    except FileExistsError:
+        time.sleep({others_take})
+    with open("calls", "a") as calls:
+        calls.write(".")
+    return float(x @ x)
+"""

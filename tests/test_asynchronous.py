@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import execute, mpiexec, record_of
+from support import defined, execute, mpiexec, record_of, straggler_source
 
 import raypso
 
@@ -15,19 +15,7 @@ def swarm(request):
 
 
 # The first evaluation returns only once many others have. With a barrier it never would.
-STRAGGLER = """
-import os, time
-def fun(x):
-    try:
-        os.mkdir("first")
-        while not os.path.exists("calls") or os.path.getsize("calls") < 100:
-            time.sleep(0.01)
-    except FileExistsError:
-        pass
-    with open("calls", "a") as calls:
-        calls.write(".")
-    return float(x @ x)
-"""
+STRAGGLER = straggler_source(waits_for=100)
 
 
 def check(result):
@@ -39,15 +27,14 @@ def check(result):
 
 @pytest.mark.usefixtures("callers_ray")
 def test_no_barrier_on_ray(swarm):
-    namespace = {}
-    exec(STRAGGLER, namespace)
-    check(raypso.minimize(namespace["fun"], workers=3, max_evals=605, db="a.db", **swarm))
+    straggler = defined(STRAGGLER, "straggler")
+    check(raypso.minimize(straggler, workers=3, max_evals=605, db="a.db", **swarm))
 
 
 def test_no_barrier_on_mpi(swarm):
     script = f"""{STRAGGLER}
 import json, raypso
-result = raypso.minimize(fun, max_evals=605, db="a.db", **{swarm})
+result = raypso.minimize(straggler, max_evals=605, db="a.db", **{swarm})
 if os.environ["PMI_RANK"] == "1":
     print(json.dumps(dict(result, x=result.x.tolist())))
 """

@@ -10,7 +10,17 @@ from pathlib import Path
 
 import pinned
 import pytest
-from support import ROOT, answer, execute, mpiexec, raypso_json, record_of, sql
+from support import (
+    ROOT,
+    answer,
+    defined,
+    execute,
+    mpiexec,
+    raypso_json,
+    record_of,
+    sql,
+    straggler_source,
+)
 
 import raypso
 
@@ -26,25 +36,7 @@ def uneven(x):
 """
 
 # One evaluation returns only once most others of its iteration have, which static shares forbid.
-STRAGGLER = """
-import os, time
-def straggler(x):
-    try:
-        os.mkdir("first")
-        while not os.path.exists("calls") or os.path.getsize("calls") < 11:
-            time.sleep(0.01)
-    except FileExistsError:
-        time.sleep(0.011)
-    with open("calls", "a") as calls:
-        calls.write(".")
-    return float(x @ x)
-"""
-
-
-def defined(source, name):
-    exec(source, namespace := {})
-    return namespace[name]
-
+STRAGGLER = straggler_source(waits_for=11, others_take=0.011)
 
 IN_STEP = [
     {"method": method, "particles": 12, "max_evals": 80, "seed": 1}

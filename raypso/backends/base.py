@@ -102,4 +102,5 @@ def backend_name(backend: str | None, workers: int | None, address: str | None, 
 
 
 def open_backend(name: str, comm: Any) -> Backend:
-    return choices.load(choices.BACKENDS, name)(*[comm] * (comm is not None))
+    backend = choices.load(choices.BACKENDS, name)
+    return backend() if comm is None else backend(comm)

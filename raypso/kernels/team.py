@@ -102,25 +102,6 @@ class Team:
         self._costs[name] = max(seconds, 1e-7) / count
         return results
 
-    def run_singly(self, task: Task, count: int, on_error: Callable[[], None]) -> None:
-        """For slow tasks of uneven length: an item at a time. `on_error` must cut them short."""
-        items = iter(range(count))
-        errors: list[BaseException] = []
-
-        def drain(thread: int, *_: int) -> None:
-            try:
-                for item in items:
-                    if not errors:
-                        task(thread, item, item + 1)
-            except BaseException as error:
-                errors.append(error)
-                on_error()
-
-        self._costs.pop("singly", None)
-        self.run("singly", drain, min(self.threads, count))
-        if errors:
-            raise errors[0]
-
     def _invite(self, batch: _Batch, helpers: int) -> None:
         while len(self._helpers) < helpers:
             number = len(self._helpers) + 1

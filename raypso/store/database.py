@@ -167,7 +167,7 @@ class Database:
                     self._connection.execute("ROLLBACK")
 
     def _patiently(self, sql: str) -> None:
-        deadline, hurried = time.monotonic() + self._lock_timeout, False
+        deadline, hurried, probed = time.monotonic() + self._lock_timeout, False, False
         while True:
             try:
                 self._connection.execute(sql).fetchall()
@@ -177,8 +177,9 @@ class Database:
                 if not busy:
                     raise
                 # SQLite takes a refusal to lock for another's lock.
-                if lacks_locks(os.path.dirname(os.path.realpath(self.path))):
+                if not probed and lacks_locks(os.path.dirname(os.path.realpath(self.path))):
                     raise RunError(f"db: {self.path}: {NO_LOCKS}") from None
+                probed = True
                 if not hurried and (hurried := self.stop_requested()):
                     deadline = min(deadline, time.monotonic() + _SECONDS_WHEN_STOPPING)
                 if time.monotonic() >= deadline:

@@ -58,6 +58,14 @@ def cluster():
         yield hosts, ["--address", address], variables
 
 
+@pytest.fixture(params=["killed", "unplugged"])
+def lose(request):
+    """Each way to lose a host."""
+    if request.param == "killed":
+        return lambda host: kill_all(family(host.ray.pid))
+    return lambda host: host.unplug()
+
+
 def test_runs_across_hosts(cluster):
     (head, _), address, variables = cluster
     expected = raypso.minimize("rastrigin", **SWARM)
@@ -72,25 +80,20 @@ def test_runs_across_hosts(cluster):
     assert f"Best fitness {expected.fun!r}" in done.stdout
 
 
-@pytest.mark.parametrize("fate", ["killed", "unplugged"])
-def test_a_lost_node_costs_only_time(cluster, fate):
+def test_a_lost_node_costs_only_time(cluster, lose):
     (head, other), address, variables = cluster
     expected = raypso.minimize("rastrigin", db="whole.db", **SWARM)
     run = *RUN, *address, "--db", "a.db", "--peer-timeout", 10, "--json"
     with started(*head.prefix, *RAYPSO, *run, env=variables) as driver:
         wait_until(lambda: recorded_iteration("a.db") > 50)
-        if fate == "killed":
-            kill_all(family(other.ray.pid))
-        else:
-            other.unplug()
+        lose(other)
         output, log = driver.communicate(timeout=240)
     assert re.search(r"from iteration [1-9]\d* with 1 workers", log), log
     assert answer(json.loads(output)) == answer(expected)
     assert record_of("a.db") == record_of("whole.db")
 
 
-@pytest.mark.parametrize("fate", ["killed", "unplugged"])
-def test_on_the_queue_a_lost_node_costs_only_its_trials_in_flight(cluster, fate):
+def test_on_the_queue_a_lost_node_costs_only_its_trials_in_flight(cluster, lose):
     (head, other), address, variables = cluster
     Path("slow.py").write_text("import time\ndef f(x):\n    time.sleep(0.02)\n    return x @ x")
     settings = {"dimensions": 3, "bounds": (-5, 5), "iterations": 60, "seed": 1}
@@ -98,10 +101,7 @@ def test_on_the_queue_a_lost_node_costs_only_its_trials_in_flight(cluster, fate)
     placed = "--db", "a.db", "--peer-timeout", 5, "--json"
     with started(*head.prefix, *RAYPSO, *run, *placed, env=variables) as driver:
         wait_until(lambda: recorded_iteration("a.db") > 10)
-        if fate == "killed":
-            kill_all(family(other.ray.pid))
-        else:
-            other.unplug()
+        lose(other)
         output, log = driver.communicate(timeout=240)
     assert re.search(r"recovery 1 of 3, evaluations to repeat: [01]\n", log), log
     assert answer(json.loads(output)) == answer(raypso.minimize(lambda x: x @ x, **settings))

@@ -110,13 +110,17 @@ class MpiBackend(Backend):
         size = self._comm.size
         jobs = [driver.job.for_rank(rank, size) for rank in range(size)] if driver else None
         job = self._events.scatter(jobs)
+        engine = self._run_queue if job.queued else self._run_lockstep
         with (
             launcher_hidden(),
             contextlib.nullcontext() if self.leads else own_random_streams(objective),
         ):
-            (self._run_queue if job.queued else self._run_lockstep)(
-                job, objective, driver, stop_requested
-            )
+            error = None
+            try:
+                engine(job, objective, driver, stop_requested)
+            except BaseException as raised:
+                error = raised
+            self.raise_any(error)
 
     def _run_queue(
         self,
@@ -125,16 +129,10 @@ class MpiBackend(Backend):
         driver: Driver | None,
         stop_requested: Callable[[], bool],
     ) -> None:
-        error = None
-        try:
-            if driver:
-                leader = Leader(self._events, driver, lambda e: self._abort(e, driver))
-                leader.run(objective)
-            else:
-                serve(self._events, job, objective, stop_requested)
-        except BaseException as raised:
-            error = raised
-        self.raise_any(error)
+        if driver:
+            Leader(self._events, driver, lambda e: self._abort(e, driver)).run(objective)
+        else:
+            serve(self._events, job, objective, stop_requested)
 
     def _run_lockstep(
         self,
@@ -151,23 +149,22 @@ class MpiBackend(Backend):
             link = Listener(
                 self._events, self._mpi.Status, driver, lambda e: self._abort(e, driver)
             )
-        error = None
         try:
             work(job, objective, group, link)
             group.check_in()
         except PeerFailed:
             pass
-        except BaseException as raised:
-            error = raised
+        except BaseException as error:
             if not group.announce_failure(PATIENCE_SECONDS):
                 with contextlib.suppress(BaseException):
                     if isinstance(link, RemoteLink):
                         link.send_fatal(portable(error), PATIENCE_SECONDS)
                         time.sleep(PATIENCE_SECONDS)  # rank 0 closes the record and aborts
                 self._abort(error, driver)
-        if isinstance(link, Listener):
-            link.close()
-        self.raise_any(error)
+            raise
+        finally:
+            if isinstance(link, Listener):
+                link.close()
 
     def _abort(self, error: BaseException, driver: Driver | None) -> None:
         try:
