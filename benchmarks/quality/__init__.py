@@ -1,0 +1,1 @@
+"""How good the answers are, beside those of other optimisers."""
