@@ -39,10 +39,12 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.busy
 	$(BIN)/python -m benchmarks.overhead
+	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.gpu
 
+# ARGS chooses what is run; ARGS=--help lists the choices.
 bench-quality: $(VENV)/has-bench
-	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.quality $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

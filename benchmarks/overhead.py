@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import Timed, costs, heading, medians, process
+from benchmarks.measure import Timed, costs, heading, in_units, medians, process
 
 ROOT = Path(__file__).absolute().parent.parent
 RELEASE = "a948aba"
@@ -30,6 +30,8 @@ print((time.perf_counter() - began) / evaluations)
 """
 SMALL = {"dimensions": 10, "iterations": 2000}
 
+Case = tuple[str, str, dict[str, Any]]  # the work, the kind of function, and the settings
+
 
 def per_evaluation(source: Path, kind: str, settings: dict[str, Any]) -> Timed:
     def timed() -> float:
@@ -43,19 +45,30 @@ def per_evaluation(source: Path, kind: str, settings: dict[str, Any]) -> Timed:
 
 
 def main(commit: str = RELEASE) -> None:
-    cases = [
+    informative: list[Case] = [
         *((f"auto, {kind}", kind, SMALL) for kind in ("built-in", "Python", "vectorised")),
         *((f"auto, {kind}, recorded", kind, SMALL | {"db": ""}) for kind in ("built-in", "Python")),
+    ]
+    with_target: list[Case] = [
         ("auto, 5000 x 50", "built-in", {"dimensions": 50, "particles": 5000, "iterations": 30}),
         *((f"classic, {k}", k, SMALL | {"method": "classic"}) for k in ("Python", "vectorised")),
     ]
     with tempfile.TemporaryDirectory() as old:
         process("git", "-C", ROOT, "archive", "-o", f"{old}/source.tar", commit, "raypso")
         process("tar", "-xf", f"{old}/source.tar", "-C", old)
+
+        def now_and_then(kind: str, settings: dict[str, Any]) -> list[float]:
+            return medians(5, *(per_evaluation(s, kind, settings) for s in (ROOT, Path(old))))
+
         heading()
-        for work, kind, settings in cases:
-            now, then = medians(5, *(per_evaluation(s, kind, settings) for s in (ROOT, Path(old))))
+        for work, kind, settings in with_target:
+            now, then = now_and_then(kind, settings)
             costs(work, now, commit, then, 1)
+        print(f"\n| work, with no target | raypso | {commit} | result |\n" + "| --- " * 4 + "|")
+        for work, kind, settings in informative:
+            now, then = now_and_then(kind, settings)
+            cells = work, in_units(now), in_units(then), f"{now / then:.2f}x the time"
+            print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
