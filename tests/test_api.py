@@ -145,7 +145,7 @@ def test_the_users_exception_is_raised_as_it_is(wrap):
     ("settings", "words"),
     [
         ({"bounds": [(1, 0)]}, "bounds: is reversed"),
-        ({"bounds": [(0, math.inf)]}, "bounds: must be finite"),
+        ({"bounds": [(0, math.inf)]}, "bounds: x1 runs from 0 to inf"),
         ({"bounds": []}, "bounds: is empty"),
         ({"bounds": (0, 1)}, "dimensions: missing"),
         ({"bounds": None}, "bounds: missing"),

@@ -49,7 +49,8 @@ def minimize(
 
     `fun` is a built-in's name, a callable `fun(x, *args)` on one point, a numba function, or
     with `vectorized=True` a callable on an array of shape (points, dimensions). `bounds` is a
-    (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. `constraints` are SciPy's
+    (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. Infinity or None leaves a
+    side open, and then `x0` or `init_position` must say where to start. `constraints` are SciPy's
     constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.
     `fun` may return a dict of its `"fitness"` and extra outputs, which go to the record.
 

@@ -161,6 +161,7 @@ class Swarm:
         tally, worker = self._run.standing([]), self._worker
         if tally.values[t.ITERATION] < 0:
             raise RunError("there is no result before the first tell() or observe()")
-        _, success, message = verdict(self._settings, self._run.flags, tally.values, None)
-        state = worker.space, bool(worker.constraints), tally.values, tally.best_position
+        best = tally.values, tally.best_position
+        _, success, message = verdict(self._settings, worker.space, *best, self._run.final_flags)
+        state = worker.space, bool(worker.constraints), *best
         return OptimizeResult(make_result(self._settings, *state, None, success, message))

@@ -3,7 +3,7 @@
 import math
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from raypso.config import coordinates, values
@@ -16,7 +16,7 @@ from raypso.config.choices import (
     METHOD_TOPOLOGIES,
     TOPOLOGIES,
 )
-from raypso.config.parameters import require_an_integer
+from raypso.config.parameters import require_an_integer, walls_of
 from raypso.config.settings import FIELDS, SWARM_ONLY, DefaultWidth, Settings
 from raypso.errors import InputError
 from raypso.logs import log
@@ -77,6 +77,11 @@ def build_settings(given: Mapping[str, Given], endless: bool = False) -> Setting
     return Settings(**draft)
 
 
+def _side_by_side(a: Sequence[Any], b: Sequence[Any]) -> list[tuple[Any, Any]]:
+    """A single entry stands for every coordinate."""
+    return [(a[i % len(a)], b[i % len(b)]) for i in range(max(len(a), len(b)) if a and b else 0)]
+
+
 class _Draft(dict[str, Any]):
     """Parsed values on their way to being Settings: the rules that involve more than one key."""
 
@@ -91,14 +96,16 @@ class _Draft(dict[str, Any]):
         built_in = FUNCTIONS.get(self.get("function", ""))
         per_coordinate = ("bounds", "init_position", "init_velocity", "integrality")
         if "parameters" in self:
-            for key in self.keys() & per_coordinate:
+            for key in self.keys() & {"bounds", "init_velocity", "integrality"}:
                 raise self.error(key, "cannot be combined with named parameters")
             if self.setdefault("dimensions", len(self["parameters"])) != len(self["parameters"]):
                 raise self.error("dimensions", f"there are {len(self['parameters'])} parameters")
         elif not self.keys() & {"bounds", "init_position"}:
-            if not built_in:
-                raise self.error("bounds", "missing: give the range to search, --bounds LO HI")
-            self["bounds"] = ((-built_in.reach, built_in.reach),)
+            if built_in:
+                self["bounds"] = ((-built_in.reach, built_in.reach),)
+            elif "x0" not in self:
+                cause = "missing: give the range to search, --bounds LO HI, or a start point, x0"
+                raise self.error("bounds", cause)
         if "dimensions" not in self:
             self["dimensions"] = self._listed_dimensions()
         width = self["dimensions"]
@@ -107,14 +114,25 @@ class _Draft(dict[str, Any]):
                 raise self.error(key, f"has {len(self[key])} entries for {width} dimensions")
         if built_in and width < built_in.fewest_dimensions:
             raise self.error("dimensions", f"{self['function']} needs at least 2")
-        for start, walls in self._side_by_side("init_position", "bounds"):
+        self._check_walls()
+
+    def _check_walls(self) -> None:
+        named = self.get("parameters", {})
+        given = [*map(walls_of, named.values())] or self.get("bounds", ())
+        ranges = list(map(coordinates.as_range, given))
+        for c, (low, high) in enumerate(ranges):
+            if math.isinf(high - low) and not self.keys() & {"x0", "init_position"}:
+                raise self.error(
+                    "parameters" if named else "bounds",
+                    f"{list(named)[c] if named else f'x{c + 1}'} runs from {low:g} to {high:g}, so "
+                    "the search needs a place to start: give x0 or init_position, or finite limits",
+                )
+        for start, walls in _side_by_side(self.get("init_position", ()), ranges):
             if start[0] > walls[1] or start[1] < walls[0]:
                 raise self.error("init_position", "lies outside the bounds")
-        if len(walls := self.get("bounds", ())) == 2 and all(low == high for low, high in walls):
+        if not named and len(ranges) == 2 and all(low == high for low, high in ranges):
             log.warning("bounds: both coordinates are fixed; bounds are %s", coordinates.PAIRS_HINT)
-        if "integrality" in self and "bounds" not in self:
-            raise self.error("integrality", "needs bounds")
-        for integer, walls in self._side_by_side("integrality", "bounds"):
+        for integer, walls in _side_by_side(self.get("integrality", ()), ranges):
             try:
                 if integer:
                     require_an_integer(*walls)
@@ -129,23 +147,13 @@ class _Draft(dict[str, Any]):
             sizes.append(len(self["x0"][0]))
         if several := [size for size in sizes if size > 1]:
             return several[0]
-        for key in "bounds", "init_position":
-            if key in self._given:
-                value = self._given[key].value
-                # A bare (low, high) says nothing about how many coordinates share it.
-                if (
-                    hasattr(value, "lb")
-                    or len(values.items(value)) == 1
-                    or isinstance(self.get("x0"), tuple)
-                ):
-                    return 1
+        ranges = [self._given[k].value for k in ("bounds", "init_position") if k in self._given]
+        # A bare (low, high) says nothing about how many coordinates share it.
+        if isinstance(self.get("x0"), tuple) or any(
+            hasattr(value, "lb") or len(values.items(value)) == 1 for value in ranges
+        ):
+            return 1
         raise self.error("dimensions", "missing: say how many coordinates there are")
-
-    def _side_by_side(self, first: str, second: str) -> list[tuple[Any, Any]]:
-        if first not in self or second not in self:
-            return []
-        a, b = self[first], self[second]
-        return [(a[i % len(a)], b[i % len(b)]) for i in range(max(len(a), len(b)))]
 
     def settle_objective(self) -> None:
         if "command" not in self:

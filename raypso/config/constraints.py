@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from raypso.config import values
+from raypso.config import coordinates, values
 
 # Its source (one of _SOURCES); "low" and "high", of which one may be None; and "keep_feasible"
 # only where that is true.
@@ -54,5 +54,4 @@ def _parse_one(entry: Any) -> Constraint:
 
 
 def limits(constraint: Constraint) -> tuple[float, float]:
-    low, high = constraint["low"], constraint["high"]
-    return -math.inf if low is None else low, math.inf if high is None else high
+    return coordinates.as_range((constraint["low"], constraint["high"]))

@@ -1,13 +1,16 @@
 """Parsers for ranges and points. Each raises ValueError with the cause."""
 
+import contextlib
+import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from raypso.config.values import is_list, items, list_of, number, path, real, squeeze, text
 
 Range = tuple[float, float]
+Walls = tuple[float | None, float | None]  # None on an open side, since JSON has no infinity
 
 # Beyond this a squared distance could overflow.
 LARGEST_COORDINATE = 1e150
@@ -16,15 +19,51 @@ _LIMIT_NAMES = ("low", "high"), ("lower", "upper"), ("min", "max"), ("lb", "ub")
 PAIRS_HINT = "a (low, high) pair for each coordinate, not a list of lows and a list of highs"
 
 
-def one_range(value: Any) -> Range:
+_coordinate = real(-LARGEST_COORDINATE, LARGEST_COORDINATE)
+
+
+def _pair(value: Any) -> list[Any]:
     pair = items(value)
     if len(pair) != 2:
         hint = " (is a comma meant as a decimal point?)" if len(pair) in (3, 4) else ""
         raise ValueError(f"must be a low and a high value, not {len(pair)} values{hint}")
-    low, high = map(real(-LARGEST_COORDINATE, LARGEST_COORDINATE), pair)
+    return pair
+
+
+def _require_order(low: float, high: float) -> None:
     if low > high:
         raise ValueError(f"is reversed: low {low:g} is above high {high:g}")
+
+
+def _one_range(value: Any) -> Range:
+    low, high = map(_coordinate, _pair(value))
+    _require_order(low, high)
     return low, high
+
+
+def _wall(value: Any, open_end: float) -> float:
+    if value is None:
+        return open_end
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            if math.isinf(written := float(value.replace("\N{MINUS SIGN}", "-"))):
+                return written
+    elif getattr(value, "size", 1) == 1 and value in (-math.inf, math.inf):
+        return math.inf if value > 0 else -math.inf
+    return _coordinate(value)
+
+
+def one_pair_of_walls(value: Any) -> Walls:
+    low, high = map(_wall, _pair(value), (-math.inf, math.inf))
+    _require_order(low, high)
+    if low == high and math.isinf(low):
+        raise ValueError(f"low and high are both {low}; for no limit, write -inf and inf")
+    return None if math.isinf(low) else low, None if math.isinf(high) else high
+
+
+def as_range(walls: Walls) -> Range:
+    low, high = walls
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _low_and_high(table: Any) -> Any:
@@ -42,6 +81,14 @@ def _low_and_high(table: Any) -> Any:
 
 
 def ranges(value: Any) -> tuple[Range, ...]:
+    return _pairs(value, _one_range)
+
+
+def walls(value: Any) -> tuple[Walls, ...]:
+    return _pairs(value, one_pair_of_walls)
+
+
+def _pairs(value: Any, parse: Callable[[Any], Any]) -> tuple[Any, ...]:
     """A pair for each coordinate, one pair for them all, or a scipy.optimize.Bounds."""
     if hasattr(value, "lb"):
         value = zip(value.lb, value.ub, strict=True)
@@ -51,10 +98,10 @@ def ranges(value: Any) -> tuple[Range, ...]:
     if not pairs:
         raise ValueError("is empty")
     if not is_list(pairs[0]):
-        return (one_range(pairs),)
+        return (parse(pairs),)
     if len(pairs) == 2 and len(items(pairs[0])) == len(items(pairs[1])) > 2:
         raise ValueError(f"must be {PAIRS_HINT}")
-    return tuple(one_range(pair) for pair in pairs)
+    return tuple(map(parse, pairs))
 
 
 def is_a_point(written: str) -> bool:

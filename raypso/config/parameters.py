@@ -7,7 +7,8 @@ from typing import Any
 
 from raypso.config import coordinates, values
 
-# Always either {"choices": [...]} or {"low", "high", "scale", "integer"}.
+# Always either {"choices": [...]} or {"low", "high", "scale", "integer"}, with None for an
+# open side.
 Parameter = dict[str, Any]
 
 _LARGEST_INTEGER = 2**53  # that a float holds to the last digit
@@ -35,10 +36,11 @@ def _parse_one(description: Any) -> Parameter:
     if isinstance(description, str | bool) or is_huge:
         description = {"choices": [description]}
     elif isinstance(description, int | float):
-        fixed = description
-        description = {"low": fixed, "high": fixed, "integer": isinstance(fixed, int)}
+        fixed = values.number(description)
+        description = {"low": fixed, "high": fixed, "integer": isinstance(description, int)}
     elif not isinstance(description, Mapping):
-        description = dict(zip(("low", "high"), coordinates.one_range(description), strict=True))
+        low, high = coordinates.one_pair_of_walls(description)
+        description = {"low": low, "high": high}
     for key in description:
         if key not in _KEYS:
             hint = values.suggestion(str(key), _KEYS) or f"; the keys are {', '.join(_KEYS)}"
@@ -53,17 +55,25 @@ def _parse_one(description: Any) -> Parameter:
             raise ValueError("choices must be a non-empty list of strings or numbers")
         return {"choices": choices}
     if "low" not in description or "high" not in description:
-        raise ValueError("needs low and high, or choices")
-    low, high = coordinates.one_range([description["low"], description["high"]])
+        raise ValueError("needs low and high, or choices; for an open side, write inf or -inf")
+    walls = coordinates.one_pair_of_walls([description["low"], description["high"]])
+    low, high = coordinates.as_range(walls)
     scale = values.one_of(("linear", "log"))(description.get("scale", "linear"))
     integer = values.switch(description.get("integer", False))
     if scale == "log" and low <= 0:
         raise ValueError(f"a log scale needs low above 0, not {low:g}")
     if integer:
         require_an_integer(low, high)
-    return {"low": low, "high": high, "scale": scale, "integer": integer}
+    return {"low": walls[0], "high": walls[1], "scale": scale, "integer": integer}
+
+
+def walls_of(parameter: Parameter) -> coordinates.Walls:
+    """A choice is given by its index."""
+    if "choices" in parameter:
+        return 0, len(parameter["choices"]) - 1
+    return parameter["low"], parameter["high"]
 
 
 def require_an_integer(low: float, high: float) -> None:
-    if math.ceil(low) > high:
+    if math.isfinite(low) and math.ceil(low) > high:
         raise ValueError(f"there is no integer from {low:g} to {high:g}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from raypso.config import choices, coordinates, values
 from raypso.config.constraints import Constraint, parse_constraints
-from raypso.config.coordinates import Range
+from raypso.config.coordinates import Range, Walls
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import list_of, one_of, positive, real, switch, whole
 from raypso.logs import LOG_LEVELS
@@ -31,8 +31,8 @@ class Settings:
         None, values.function_name, "NAME", "A built-in's name, FILE.py:FUNC or MODULE:FUNC."
     )
     dimensions: int = setting(0, whole(1), "D", "Number of coordinates.")
-    bounds: tuple[Range, ...] | None = setting(
-        None, coordinates.ranges, "LO HI", "Walls: the objective never sees a point outside."
+    bounds: tuple[Walls, ...] | None = setting(
+        None, coordinates.walls, "LO HI", "Walls, which no point passes; inf leaves a side open."
     )
     parameters: dict[str, Parameter] | None = setting(
         None, parse_parameters, None, "Named parameters, in place of bounds."

@@ -191,7 +191,9 @@ class Monitor:
             raise Interrupted(number or interrupted.number)
         assert self._latest
         flags = self._flags | (t.INTERRUPTED if interrupted else 0)
-        status, success, message = verdict(self.job.settings, flags, self._latest[0], number)
+        status, success, message = verdict(
+            self.job.settings, self._space, *self._latest, flags, number
+        )
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)

@@ -9,6 +9,8 @@ from raypso.config.settings import Settings
 from raypso.kernels import tally as t
 from raypso.objectives.space import Space
 
+_ABSURDLY_FAR = 1e15  # widths of the box, at which the whole box is lost in rounding
+
 
 class Outcome(NamedTuple):
     result: dict[str, Any]  # the fields of --json
@@ -19,16 +21,24 @@ class Outcome(NamedTuple):
 
 
 def verdict(
-    settings: Settings, flags: int, summary: Floats, number: int | None
+    settings: Settings,
+    space: Space,
+    summary: Floats,
+    best_position: Floats,
+    flags: int,
+    number: int | None = None,
 ) -> tuple[str, bool, str]:
     """The status, whether the run succeeded, and why it ended."""
     best, violation = summary[t.BEST], summary[t.VIOLATION]
     if flags & t.UNBOUNDED:
         return "finished", False, f"the objective returned {best}, so it has no finite optimum"
+    runaway = (
+        None if flags & (t.ON_TARGET | t.CALLED_OFF) else _runaway(space, best_position, flags)
+    )
     if flags & t.DIVERGED:
-        return "finished", False, (
-            "the swarm diverged: a particle passed 1e100; set bounds, or lower w, phi_1 and phi_2"
-        )  # fmt: skip
+        remedy = "" if settings.method == "auto" else ", or lower w, phi_1 and phi_2"
+        stray = f"the search diverged: a point ran off on an open side; set finite bounds{remedy}"
+        return "finished", False, runaway or stray
     count = int(summary[t.EVALUATIONS])
     reasons = {
         t.ON_TARGET: f"reached the target fitness {settings.target}",
@@ -43,6 +53,8 @@ def verdict(
         return "stopped", False, f"interrupted by {signal.Signals(number or signal.SIGTERM).name}"
     if not reason:
         status, reason = "stopped", "reached the time limit" if flags & t.OUT_OF_TIME else "running"
+    if runaway:
+        return status, False, runaway
     if violation > 0:
         return status, False, f"no feasible point was found; the least violation is {violation:.3g}"
     if math.isnan(violation) and math.isfinite(best):
@@ -50,6 +62,21 @@ def verdict(
     if not math.isfinite(best):
         return status, False, "the objective was NaN or infinite at every point that was tried"
     return status, True, reason
+
+
+def _runaway(space: Space, best_position: Floats, flags: int) -> str | None:
+    """What to say if the best point has run off on an open side."""
+    distances = space.widths_outside(best_position)
+    c = int(distances.argmax())
+    where = f"{space.names[c]} = {space.decode(best_position)[c]:.3g}"
+    if distances[c] > _ABSURDLY_FAR:
+        return f"the search diverged: the best point ran off to {where}; give it finite bounds"
+    if flags & t.ADRIFT:
+        return (
+            f"the search may have diverged: the best point was still moving outwards at {where}; "
+            "raise the budget, start nearer, or give it finite bounds"
+        )
+    return None
 
 
 def make_result(

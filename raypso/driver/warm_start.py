@@ -22,9 +22,14 @@ def with_start_points(settings: Settings) -> Settings:
             row = read_run(database, run_id)
         if not (point := row["best_position"]):
             raise InputError(f"x0: run {row['id']} in {path} has no result yet")
-        if settings.parameters and (earlier := settings_of(row)).parameters:
-            point = Space(earlier).by_name(np.array(point))
+        earlier = Space(its_settings := settings_of(row))
+        if settings.parameters and its_settings.parameters:
+            point = earlier.by_name(np.array(point))
         settings = replace(settings, x0=(point,))
+        space = Space(settings)
+        if not (space.bounded or settings.init_position) and space.names == earlier.names:
+            start = space.start_after(earlier).T.tolist()
+            settings = replace(settings, init_position=tuple(map(tuple, start)))
     if settings.x0:
         Space(settings).start_points()
     return settings

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raypso.engines.drift import Drift
 from raypso.engines.job import Job
 from raypso.events import Consult, Details, Finished, Link, Log, Part, Progress, Standing, State
 from raypso.kernels import tally as t
@@ -28,9 +29,11 @@ class Run(ABC):
         self._ranks, self._leads = list(range(worker.group.size + 1)), worker.group.rank == 0
         self._first_particle = split(settings.particles, worker.group.size)[worker.group.rank]
         self.tally = Tally(settings, worker.group)
+        self._drift = Drift(worker.space, self.tally)
         self.iteration, self.flags = -1, 0  # the last one done, and the reasons to stop
         if job.checkpoint:
             self.tally.restore(job.checkpoint.shared)
+            self._drift.restore(job.checkpoint.shared)
             self.iteration = job.checkpoint.iteration
             self.flags = t.stop_flags(self.tally.values, self.tally.rules) * (self.iteration >= 0)
         self._snapshot_every = settings.record_every if settings.records_swarm else 0
@@ -71,6 +74,10 @@ class Run(ABC):
     def stopping(self) -> bool:
         return bool(self.flags & ~t.CHECKPOINT_DUE)
 
+    @property
+    def final_flags(self) -> int:
+        return self.flags | t.ADRIFT * (self.stopping and self._drift.goes_on)
+
     def own_flags(self) -> int:
         """What only this worker knows. It takes effect once every worker has heard it."""
         now = time.perf_counter() - self._origin
@@ -95,6 +102,8 @@ class Run(ABC):
         self.iteration += 1
         self._summaries[self._unsent] = self.tally.values[: t.SUMMARY]
         self._unsent += 1
+        if self.iteration >= self._drift.due:
+            self._drift.mark()
 
     def _report(self) -> None:
         """After an iteration: tell the driver, keep a snapshot, and ask the callback."""
@@ -168,4 +177,4 @@ class Run(ABC):
         self.checkpoint()
         self.send_progress()
         if self._leads:
-            self.link.send(Finished(self.flags, self.worker.timings))
+            self.link.send(Finished(self.final_flags, self.worker.timings))

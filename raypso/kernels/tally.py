@@ -28,6 +28,7 @@ DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8
 UNBOUNDED, ON_TARGET, STALLED, OUT_OF_ITERATIONS, OUT_OF_EVALUATIONS = 16, 32, 64, 128, 256
 CALLED_OFF = 512  # by the callback
 USED_UP = 1024  # no point is left that has not been evaluated
+ADRIFT = 2048  # no reason to stop: the run has ended with its best still travelling outwards
 
 
 class StopRules(NamedTuple):

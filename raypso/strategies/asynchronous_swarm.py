@@ -55,7 +55,7 @@ class AsynchronousSwarm:
         self._steps[i] += 1
         method.topology.inform_one(i, self._known_position, self._known_merit)
         if update.move(swarm, method.dynamics, int(self._steps[i]), i, i + 1):
-            self.diverged |= bool(method.wall_flag)
+            self.diverged |= method.worker.space.has_diverged(swarm.position[i])
         method.worker.confine(swarm.position[i : i + 1])
         self._waiting.append(i)
 

@@ -52,8 +52,9 @@ class CpuRun(LockstepRun):
         if method and self.iteration >= 0 and whole > 0:
             self._evaluated = None
             small = self._may_sprint and self.worker.team.takes_one_call("advance", method.count)
-            if small and not self.own_flags():
-                return self._sprint(method, whole)
+            unmarked = self._drift.due - self.iteration - 1
+            if small and unmarked > 0 and not self.own_flags():
+                return self._sprint(method, min(whole, unmarked))
             method.inform(tally.values, tally.best_position)
             count, raised = method.count, method.advance(self.iteration + 1, self._evaluator)
         else:
@@ -109,6 +110,8 @@ class CpuRun(LockstepRun):
         )
         if raised >= 0:
             raise self._evaluator.explain(method.swarm.position[raised])
+        if not method.has_diverged(bool(self.flags & t.DIVERGED)):  # it may have been a real wall
+            self.flags &= ~t.DIVERGED
         self.iteration += done
         self._unsent += done
         self.worker.lap("update", spent / (self.seconds - began))
@@ -116,8 +119,8 @@ class CpuRun(LockstepRun):
     def _call_sprint(
         self, method: Classic, address: int, summaries: Floats, now: float
     ) -> tuple[int, int, int, float]:
-        tally = self.tally
+        tally, wall_flag = self.tally, 0 if self.worker.space.bounded else t.DIVERGED
         return t.sprint(
-            method.swarm, method.dynamics, address, method.wall_flag, tally.rules, tally.reports,
+            method.swarm, method.dynamics, address, wall_flag, tally.rules, tally.reports,
             tally.values, tally.best_position, summaries, now, now + _SPRINT_SECONDS,
         )  # fmt: skip

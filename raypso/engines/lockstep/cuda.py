@@ -38,7 +38,7 @@ class CudaRun(LockstepRun):
         digest = subswarm.advance(self.iteration + 1, count)
         if digest[r.RAISED]:
             raise self._evaluator.explain(subswarm.position_of(int(digest[r.WHICH])))
-        diverged = t.DIVERGED if digest[r.MET_WALL] and not self.worker.space.bounded else 0
+        diverged = t.DIVERGED if digest[r.DIVERGED] else 0
         report[t.FLAGS], report[t.COUNT] = diverged | self.own_flags(), count
         report[t.FITTEST], report[t.ITS_VIOLATION] = digest[r.FITNESS], 0.0
         report[[t.FINITE, t.SUM, t.SUM_ERROR]] = digest[[r.HOW_MANY, r.SUM, r.SUM_ERROR]]

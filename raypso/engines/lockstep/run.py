@@ -69,7 +69,9 @@ class LockstepRun(Run):
         self._note_iteration()
 
     def state(self) -> State:
-        self.method.save(state := State(self.iteration, {}, self.tally.state()))
+        self.method.save(
+            state := State(self.iteration, {}, self.tally.state() | self._drift.state())
+        )
         return state
 
     def _swarm(self) -> tuple[dict[str, Any], Results | None]:

@@ -150,7 +150,7 @@ class QueueRun(Run):
     def state(self) -> State:
         state = self.proposals.state()
         state.iteration = self.iteration
-        state.shared |= self.tally.state()
+        state.shared |= self.tally.state() | self._drift.state()
         if self._uncounted:
             state.shared |= prefixed("uncounted", joined(self._uncounted).as_arrays())
         if self._latest and self.proposals.strategy.snapshot() is None:

@@ -31,8 +31,11 @@ class Unvisited:
             scale = np.where(space.grain > 0, space.grain, 0.01 * span) * 1.6**reach
             moved = random.random(shape) < (1 + reach) / max(1, space.free.sum())
             yield self._feasible(centre + moved * scale * random.standard_normal(shape))
+        box = space.box
         for _ in range(_ROUNDS if self.size else _UNIFORM_ROUNDS):
-            yield self._feasible(random.uniform(space.box[0], space.box[1], shape))
+            yield self._feasible(random.uniform(box[0], box[1], shape))
+            # An open side is never used up, though its box may be.
+            box = (box + [[-0.25], [0.25]] * (box[1] - box[0])).clip(space.low, space.high)
         while self.size and self._counts and self.listed < self.size:
             numbers = np.arange(self.listed, min(self.listed + _LISTED_AT_ONCE, self.size))
             steps = np.empty((len(numbers), len(self._counts)))

@@ -19,7 +19,7 @@ MERIT, INDEX, FINITE, WHOLES = range(4)
 TOTAL, ERROR, REALS = range(3)
 
 # The fields of the digest, which is all that goes to the host.
-FITNESS, WHICH, HOW_MANY, SUM, SUM_ERROR, RAISED, MET_WALL, DIGEST = range(8)
+FITNESS, WHICH, HOW_MANY, SUM, SUM_ERROR, RAISED, DIVERGED, DIGEST = range(8)
 
 _fitter, _add_exactly = map(on_device, (merit.fitter, tally.add_exactly))
 
@@ -72,7 +72,7 @@ def reduction_kernels(block_size: int) -> tuple[Any, Any]:
             _merge(out_wholes, out_reals, cuda.blockIdx.x, wholes, reals, 0)
 
     def conclude(
-        in_wholes: Any, in_reals: Any, fitness: Any, met_wall: Any, raised: int, digest: Any
+        in_wholes: Any, in_reals: Any, fitness: Any, diverged: Any, raised: int, digest: Any
     ) -> None:
         wholes = cuda.shared.array((WHOLES, block_size), np.int64)
         reals = cuda.shared.array((REALS, block_size), np.float64)
@@ -85,6 +85,6 @@ def reduction_kernels(block_size: int) -> tuple[Any, Any]:
             digest[FITNESS], digest[WHICH] = fitness[wholes[INDEX, 0]], wholes[INDEX, 0]
             digest[HOW_MANY] = wholes[FINITE, 0]
             digest[SUM], digest[SUM_ERROR] = reals[TOTAL, 0], reals[ERROR, 0]
-            digest[RAISED], digest[MET_WALL] = wholes[MERIT, 0] == raised, met_wall[0]
+            digest[RAISED], digest[DIVERGED] = wholes[MERIT, 0] == raised, diverged[0]
 
     return cuda.jit(condense), cuda.jit(conclude)

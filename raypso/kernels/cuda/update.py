@@ -58,11 +58,14 @@ def advance_kernel(objective: Any) -> Any:
     def advance(
         position: Any, velocity: Any, fitness: Any, merits: Any,
         personal: Any, personal_merit: Any, social: Any, social_merit: Any, social_column: Any,
-        scratch: Any, args: Any, walls: Any, met_wall: Any,
+        scratch: Any, args: Any, walls: Any, diverged: Any,
         seed: int, first: int, sign: float, w: float, phi_1: float, phi_2: float,
         iteration: int, evaluated: int,
     ) -> None:  # fmt: skip
-        """Iteration 0 does not move. Only the first `evaluated` particles are evaluated."""
+        """Iteration 0 does not move. Only the first `evaluated` particles are evaluated.
+
+        `walls` has the low and the high ones, and then the space's horizon.
+        """
         i = cuda.grid(1)
         width, count = position.shape
         if i >= count:
@@ -74,8 +77,8 @@ def advance_kernel(objective: Any) -> Any:
                     position[c, i], velocity[c, i], personal[c, i], social[c, leader],
                     _output(stream, c), w, phi_1, phi_2, walls[0, c], walls[1, c],
                 )  # fmt: skip
-                if stopped:
-                    met_wall[0] = 1
+                if stopped and not walls[2, c] < position[c, i] < walls[3, c]:
+                    diverged[0] = 1
         if i < evaluated:
             merits[i] = RAISED
             evaluate(position, scratch, fitness, i, args)

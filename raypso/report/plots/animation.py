@@ -9,6 +9,7 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.config.build import Given, parse
 from raypso.config.choices import FUNCTIONS
+from raypso.objectives.space import Space
 from raypso.report.plots import NothingToDraw, Subject, canvas
 from raypso.report.plots.parameters import describe_axis, sample
 from raypso.store.record import Record
@@ -28,7 +29,7 @@ def draw(subject: Subject) -> canvas.Drawing:
     space, plane = record.space, np.flatnonzero(record.space.free)
     chosen = canvas.spread(len(record.snapshots.iterations), _MOST_FRAMES, 3)
     swarms = [record.snapshots.read("positions", n, _MOST_PARTICLES) for n in chosen]
-    low, high = space.box if space.bounded else _reach(space.box, np.concatenate(swarms))
+    low, high = space.box if space.bounded else _reach(space, np.concatenate(swarms))
     grid = np.tile(low, (_GRID, _GRID, 1))
     grid[..., plane] = np.stack(np.meshgrid(*np.linspace(low, high, _GRID).T[plane]), axis=-1)
 
@@ -51,12 +52,12 @@ def draw(subject: Subject) -> canvas.Drawing:
     return canvas.Drawing(figure, _film(record, axes, {n: p[:, plane] for n, p in frames}))
 
 
-def _reach(start: Floats, points: Floats) -> Floats:
-    """Without walls: the starting box, and where most of the swarm went."""
-    low, high = np.quantile(points, [0.02, 0.98], axis=0)
-    low, high = np.minimum(low, start[0]), np.maximum(high, start[1])
+def _reach(space: Space, values: Floats) -> Floats:
+    """With an open side: the box, and where most of the swarm went."""
+    low, high = np.quantile(space.encode(values), [0.02, 0.98], axis=0)
+    low, high = np.minimum(low, space.box[0]), np.maximum(high, space.box[1])
     margin = np.where(high > low, 0.05 * (high - low), 1.0)
-    return np.array([low - margin, high + margin])
+    return np.array([low - margin, high + margin]).clip(space.low, space.high)
 
 
 def _evaluated(record: Record, function: str, grid: Floats) -> Floats:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raypso.arrays import Floats
+from raypso.config.coordinates import as_range
+from raypso.config.parameters import walls_of
 from raypso.report.plots import NothingToDraw, Subject, canvas
 from raypso.store.record import Record
 
@@ -83,6 +85,7 @@ def describe_axis(record: Record, coordinate: int, axes: Any, which: str) -> Non
         axes.set(**{f"{which}lim": (-0.5, len(options) - 0.5)})
     elif parameter.get("scale") == "log":
         axes.set(**{f"{which}scale": "log"})
-        axis.set_tick_params("minor", label1On=parameter["high"] < 10 * parameter["low"])
+        low, high = as_range(walls_of(parameter))
+        axis.set_tick_params("minor", label1On=high < 10 * low)
     elif record.space.grain[coordinate]:
         canvas.whole_ticks(axis)

@@ -85,7 +85,7 @@ class Auto:
             points = np.where(
                 (positions != before).any(axis=1)[:, None], self._unit(positions), points
             )
-        if not space.bounded and (np.abs(positions) >= 0.999 * space.high).any():
+        if space.has_diverged(positions):
             self.diverged = True
         return points, positions
 

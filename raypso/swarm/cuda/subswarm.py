@@ -28,7 +28,7 @@ class GpuSubswarm(Subswarm):
         self.merit, self.personal_merit, self.social_merit, self.social_column = (
             gpu.empty(count, np.int64) for _ in range(4)
         )
-        self._met_wall, self._point = gpu.upload([0]), gpu.empty(width)
+        self._diverged, self._point = gpu.upload([0]), gpu.empty(width)
         self._digest = gpu.empty(reduction.DIGEST)
         self._place()
 
@@ -64,7 +64,7 @@ class GpuSubswarm(Subswarm):
             gpu.empty((reduction.REALS, blocks)),
         )
         self._condense = gpu.bind(condense, self.count, (self.merit, self.fitness, *partial))
-        ending = self.fitness, self._met_wall, update.RAISED, self._digest
+        ending = self.fitness, self._diverged, update.RAISED, self._digest
         self._conclude = gpu.bind(conclude, 1, (*partial, *ending))
         self._take = gpu.bind(
             update.take_column, settings.dimensions, (self.position,), 0, self._point
@@ -78,7 +78,7 @@ class GpuSubswarm(Subswarm):
             self.personal, self.personal_merit, self.social, self.social_merit, self.social_column,
             gpu.empty(self.position.shape) if function else self.position,
             tuple(map(self._argument, self._objective.args)),
-            gpu.upload([space.low, space.high]), self._met_wall,
+            gpu.upload([space.low, space.high, *space.horizon]), self._diverged,
             settings.seed, self.first, settings.sign, settings.w, settings.phi_1, settings.phi_2,
         )  # fmt: skip
         kernel = update.advance_kernel(function or settings.function)

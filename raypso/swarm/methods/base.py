@@ -12,7 +12,7 @@ from raypso.kernels.jit import bind
 from raypso.kernels.merit import WORST
 from raypso.kernels.tally import DIVERGED
 from raypso.swarm.methods import SNAPSHOT, Subswarm
-from raypso.swarm.methods.walls import WALLS
+from raypso.swarm.methods.walls import rebound
 from raypso.swarm.topologies import make_topology
 from raypso.swarm.worker import Worker
 
@@ -46,7 +46,6 @@ class Method(Subswarm):
             settings.seed, self.first, settings.sign,
             settings.w, settings.phi_1, settings.phi_2, space.low, space.high,
         )  # fmt: skip
-        self.wall_flag = 0 if space.bounded else DIVERGED
         self.topology = make_topology(worker, swarm)
         update.place(swarm, self.dynamics, space.start_ranges)
         given = space.start_points()[self.first : self.first + count]
@@ -93,16 +92,16 @@ class Method(Subswarm):
         if not iteration:
             return 0
         self.inform(tally, best_position)
-        stopped = self.move(iteration)
+        diverged = self.move(iteration)
         self.worker.lap("update")
-        return self.wall_flag * stopped
+        return DIVERGED * diverged
 
     def inform(self, tally: Floats, best_position: Floats) -> None:
         self.topology.inform(tally, best_position)
         self.worker.lap("neighbours")
 
     def move(self, iteration: int) -> bool:
-        """Returns whether any particle met a wall."""
+        """Returns whether any particle has diverged."""
         settings, space = self.worker.settings, self.worker.space
         x, v = self.swarm.position, self.swarm.velocity
         v[:] = self.steer(iteration)
@@ -112,15 +111,16 @@ class Method(Subswarm):
         x += v
         outside = (x < space.low) | (x > space.high)
         if met := bool(outside.any()):
-            walls = WALLS[settings.walls if space.bounded else "clamp"]
-            with np.errstate(invalid="ignore"):  # a fixed coordinate has no width to wrap around
-                back, speed = walls(x, v, space, lambda: self.draws(iteration, random.WALLS))
-            x[outside], v[outside] = (
-                np.fmin(np.fmax(back, space.low), space.high)[outside],
-                speed[outside],
+            back, speed = rebound(
+                settings.walls, x, v, space, lambda: self.draws(iteration, random.WALLS)
             )
+            x[outside], v[outside] = back[outside], speed[outside]
+        diverged = self.has_diverged(met)
         self.worker.confine(x)
-        return met
+        return diverged
+
+    def has_diverged(self, met_a_wall: bool) -> bool:
+        return met_a_wall and self.worker.space.has_diverged(self.swarm.position)
 
     def accept(self, iteration: int) -> None:
         """Fitness and violation are in place: work out the merits, and learn from them."""

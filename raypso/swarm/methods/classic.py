@@ -8,6 +8,7 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.kernels import update
 from raypso.kernels.jit import bind
+from raypso.kernels.tally import DIVERGED
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods.base import Method
 
@@ -41,12 +42,12 @@ class Classic(Method):
         if not self.is_plain:
             return super().move(iteration)
         if self.swarm.position.size < _TOO_FEW_TO_SHARE:
-            return self._move(iteration, 0, self.count)
+            return self.has_diverged(self._move(iteration, 0, self.count))
 
         def move(_: int, start: int, stop: int) -> bool:
             return self._move(iteration, start, stop)
 
-        return any(self.worker.team.run("move", move, self.count))
+        return self.has_diverged(any(self.worker.team.run("move", move, self.count)))
 
     def advance(self, iteration: int, objective: Evaluator) -> int:
         """Move, evaluate and remember in one kernel. Returns the flags that this raises."""
@@ -61,4 +62,4 @@ class Classic(Method):
         results = self.worker.team.run("advance", advance, self.count)
         stopped, evaluating, total = map(sum, zip(*results, strict=True))
         self.worker.lap("update", evaluating / total)
-        return self.wall_flag if stopped else 0
+        return DIVERGED * self.has_diverged(bool(stopped))
