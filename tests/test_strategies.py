@@ -18,6 +18,7 @@ STRATEGIES = [
     *({"method": name} for name in choices.METHODS),
     *({"method": name, "asynchronous": True} for name in ("classic", "constriction")),
     {"method": "classic", "neighbors": 3, "asynchronous": True},
+    {"method": "auto", "noisy": True},
 ]
 SPACES = {
     "real": {"bounds": [(-5, 5), (0, 1e-3), (2, 2), (-1e6, 3)]},

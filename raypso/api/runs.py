@@ -35,6 +35,7 @@ def minimize(
     x0: Any = None,
     maximize: bool = False,
     vectorized: bool = False,
+    noisy: bool = False,
     integrality: ArrayLike | None = None,
     constraints: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
@@ -53,6 +54,8 @@ def minimize(
     side open, and then `x0` or `init_position` must say where to start. `constraints` are SciPy's
     constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.
     `fun` may return a dict of its `"fitness"` and extra outputs, which go to the record.
+    With `noisy=True`, the result is the point that is best on average: `fun` is the mean of its
+    `repeats`, and `fun_stderr` the standard error of that mean.
 
     `callback` gets the result so far after each iteration, and stops the run by returning True
     or raising StopIteration. Under MPI, the ranks of `comm`, by default all, share one

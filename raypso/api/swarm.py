@@ -20,7 +20,7 @@ from raypso.driver.capacity import check_memory
 from raypso.driver.outcome import make_result, verdict
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
-from raypso.engines.queue.run import QueueRun
+from raypso.engines.queue.noisy import make_queue_run
 from raypso.errors import InputError, RunError, UsersOwnExceptions
 from raypso.events import NoDriver, State
 from raypso.kernels import tally as t
@@ -70,7 +70,7 @@ class Swarm:
         weakref.finalize(self, team.close)
         self._worker = Worker(settings, Group(), team, objective)
         with UsersOwnExceptions():
-            self._run = QueueRun(Job(settings, checkpoint=state), self._worker, NoDriver())
+            self._run = make_queue_run(Job(settings, checkpoint=state), self._worker, NoDriver())
         self._asked: Trials | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -118,4 +118,6 @@ def _as_text(result: dict[str, Any]) -> str:
         shown = " ".join(map(repr, result["x"][:_COORDINATES_SHOWN].tolist()))
         more = " ... (--json has them all)" if len(result["x"]) > _COORDINATES_SHOWN else ""
         lines.append(f"Best position {shown}{more}")
+    if "repeats" in result:
+        lines.append(f"Repeats {result['repeats']}, standard error {result['fun_stderr']:.3g}")
     return "\n".join([*lines, f"Best fitness {result['fun']!r}"])

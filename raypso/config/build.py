@@ -182,6 +182,10 @@ class _Draft(dict[str, Any]):
         method = self.setdefault("method", "classic" if for_a_swarm else "auto")
         if self.get("asynchronous") and method not in ASYNCHRONOUS_METHODS:
             raise self.error("asynchronous", f"works with {', '.join(ASYNCHRONOUS_METHODS)}")
+        if self.get("noisy") and method != "auto":
+            causes = ", ".join(key for key in (*SWARM_ONLY, "device") if key in self)
+            why = "" if "method" in self._given else f", which is selected by {causes}"
+            raise self.error("noisy", f"works only with the method auto, not with {method}{why}")
         for key in SWARM_ONLY if method == "auto" else ():
             self.pop(key, None)
         if "neighbors" in self:

@@ -21,6 +21,7 @@ CUDA_TOPOLOGIES = {
 
 STRATEGIES = {
     "auto": "raypso.strategies.auto.strategy:Auto",
+    "resampling": "raypso.strategies.resampling.strategy:Resampling",
     "swarm": "raypso.strategies.swarm:SynchronousSwarm",
     "asynchronous swarm": "raypso.strategies.asynchronous_swarm:AsynchronousSwarm",
 }

@@ -51,6 +51,7 @@ class Settings:
     )
     maximize: bool = setting(False, switch, "", "Seek the highest fitness.")
     vectorized: bool = setting(False, switch, "", "The function takes a row per point.")
+    noisy: bool = setting(False, switch, "", "Repeat good points, and report the best mean.")
 
     # A program as the objective
     command: tuple[str, ...] | None = setting(
@@ -243,7 +244,7 @@ SWARM_ONLY = (
 # What decides the points of a search, whoever evaluates them.
 SEARCH = (
     "dimensions", "bounds", "parameters", "integrality", "constraints", "constraint_tolerance",
-    "x0",
+    "x0", "noisy",
     "maximize", "method", "particles", "init_position", "seed", "iterations", "max_evals", "target",
     "stall", "stall_tolerance", "threads", *SWARM_ONLY,
 )  # fmt: skip

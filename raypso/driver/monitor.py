@@ -108,7 +108,11 @@ class Monitor:
                     self._latest = summaries[-1], best_position
                     self._display.show(summaries[-1])
                     if self._recorder:
-                        self._recorder.progress(summaries, best_position)
+                        noisy, last = self.job.settings.noisy, summaries[-1]
+                        precision = (last[t.STDERR], int(last[t.REPEATS])) if noisy else ()
+                        self._recorder.progress(
+                            summaries[:, : t.SUMMARY], best_position, *precision
+                        )
                 case Consult(iteration):
                     return self._consult(iteration)
                 case Evaluated(results):

@@ -59,6 +59,11 @@ def verdict(
         return status, False, f"no feasible point was found; the least violation is {violation:.3g}"
     if math.isnan(violation) and math.isfinite(best):
         return status, False, "no feasible point was found; a constraint was NaN at each"
+    if settings.noisy and not summary[t.REPEATS] and math.isfinite(summary[t.ITERATION_BEST]):
+        return status, False, (
+            "no point has had two repeats, so there is no estimate, and x only looked best; "
+            "raise the budget"
+        )  # fmt: skip
     if not math.isfinite(best):
         return status, False, "the objective was NaN or infinite at every point that was tried"
     return status, True, reason
@@ -101,6 +106,8 @@ def make_result(
         "run_id": run_id,
         "loop_seconds": float(summary[t.SECONDS]),
     }
+    if settings.noisy:
+        result |= {"fun_stderr": float(summary[t.STDERR]), "repeats": int(summary[t.REPEATS])}
     if constrained:
         result["violation"] = float(summary[t.VIOLATION])
     if settings.parameters:

@@ -24,21 +24,23 @@ _SUMMARY_ROWS = 4096
 class Run(ABC):
     """In lockstep every worker has one, and they all agree. The queue has one, in the driver."""
 
+    _tally_kind = Tally
+
     def __init__(self, job: Job, worker: Worker, link: Link) -> None:
         settings, self.job, self.worker, self.link = job.settings, job, worker, link
         self._ranks, self._leads = list(range(worker.group.size + 1)), worker.group.rank == 0
         self._first_particle = split(settings.particles, worker.group.size)[worker.group.rank]
-        self.tally = Tally(settings, worker.group)
+        self.tally = self._tally_kind(settings, worker.group)
         self._drift = Drift(worker.space, self.tally)
         self.iteration, self.flags = -1, 0  # the last one done, and the reasons to stop
         if job.checkpoint:
             self.tally.restore(job.checkpoint.shared)
             self._drift.restore(job.checkpoint.shared)
             self.iteration = job.checkpoint.iteration
-            self.flags = t.stop_flags(self.tally.values, self.tally.rules) * (self.iteration >= 0)
+            self.flags = self.tally.stop_flags() * (self.iteration >= 0)
         self._snapshot_every = settings.record_every if settings.records_swarm else 0
         self._tracing = 0 < job.log_level <= LOG_LEVELS["trace"]
-        self._summaries, self._unsent = np.empty((_SUMMARY_ROWS, t.SUMMARY)), 0
+        self._summaries, self._unsent = np.empty((_SUMMARY_ROWS, self.tally.summary_size)), 0
         self._sent_at = -math.inf
         self._checkpointed = self._mark()
         self._cut_short = False  # whether the last iteration lacks some of its evaluations
@@ -100,7 +102,7 @@ class Run(ABC):
     def _note_iteration(self) -> None:
         """The tally has counted one more."""
         self.iteration += 1
-        self._summaries[self._unsent] = self.tally.values[: t.SUMMARY]
+        self._summaries[self._unsent] = self.tally.values[: self.tally.summary_size]
         self._unsent += 1
         if self.iteration >= self._drift.due:
             self._drift.mark()
@@ -150,7 +152,7 @@ class Run(ABC):
         """The tally as it would be if the iteration ended with these results."""
         if not uncounted:
             return self.tally
-        tally, results = Tally(self.job.settings, Group()), joined(uncounted)
+        tally, results = self._tally_kind(self.job.settings, Group()), joined(uncounted)
         tally.restore(self.tally.state())
         for first in range(0, len(results), self.job.settings.particles):
             tally.add(

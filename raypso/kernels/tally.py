@@ -22,6 +22,8 @@ FLAGS, COUNT, FITTEST, ITS_VIOLATION, FINITE, SUM, SUM_ERROR, POSITION = range(8
 ITERATION, EVALUATIONS, BEST, VIOLATION, ITERATION_BEST, MEAN, SECONDS = range(7)
 PROGRESS_AT, PROGRESS_VALUE, IDLE_AT = 7, 8, 9  # IDLE_AT: the last iteration without a new best
 SUMMARY, TALLY = 7, 10
+# A noisy run's tally goes on. TESTED_AT: the last iteration in which its best met new rivals.
+STDERR, REPEATS, IS_EXACT, TESTED_AT, NOISY_TALLY = range(TALLY, TALLY + 5)
 
 # Flags. A worker raises the first four in its report; the others follow from the tally.
 DIVERGED, INTERRUPTED, OUT_OF_TIME, CHECKPOINT_DUE = 1, 2, 4, 8

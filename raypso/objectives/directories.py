@@ -31,6 +31,7 @@ class Directories:
     def __init__(self, settings: Settings) -> None:
         self._root, self._sign = Path(str(settings.workdir)), settings.sign
         self._particles = settings.particles
+        self._keeps_best = not settings.noisy  # whose best single evaluation is merely lucky
         self._best: Path | None = None
         self._best_standing: tuple[float, ...] = (math.inf,)
         self._lock = threading.Lock()
@@ -47,7 +48,7 @@ class Directories:
         standing = self._standing(directory, fitness, violation)
         spare: Path | None = directory
         with self._lock:
-            if not math.isnan(fitness) and standing < self._best_standing:
+            if self._keeps_best and not math.isnan(fitness) and standing < self._best_standing:
                 (directory / _FITNESS_FILE).write_text(f"{fitness!r} {violation!r}\n")
                 spare, self._best = self._best, _renamed(directory, "best")
                 self._best_standing = standing

@@ -47,7 +47,7 @@ def runs_section(records: list[Record]) -> Section:
             record.name, record.status, shortened(record.objective, 40),
             shortened(record.settings.label or "", 40), record.settings.method,
             *(record.result[key] for key in ("seed", "nit", "nfev")),
-            cell_text(record.result["fun"]) + " (infeasible)" * _is_infeasible(record),
+            cell_text(record.result["fun"]) + _qualifier(record),
             record.result["loop_seconds"],
         ]
         for record in records
@@ -55,13 +55,16 @@ def runs_section(records: list[Record]) -> Section:
     return Section("Runs", rows, [*headings, "best fitness", "seconds"])
 
 
-def _is_infeasible(record: Record) -> bool:
-    return record.has_result and record.result.get("violation", 0) != 0
+def _qualifier(record: Record) -> str:
+    """What must be read with the best fitness."""
+    result = record.result
+    error = f" +- {result['fun_stderr']:.2g}" if result.get("repeats") else ""
+    return error + " (infeasible)" * (record.has_result and result.get("violation", 0) != 0)
 
 
 def progress_line(record: Record) -> str:
     result = record.result
-    best = f"best fitness {result['fun']:.8g}" + " (infeasible)" * _is_infeasible(record)
+    best = f"best fitness {result['fun']:.8g}{_qualifier(record)}"
     return f"iteration {result['nit']}, {result['nfev']} evaluations, {best}"
 
 
@@ -80,6 +83,8 @@ def _outcome(record: Record) -> Section:
         "label": row["label"],
         "status": f"{record.status}: {why}" if why else record.status,
         "best fitness": repr(result["fun"]) if record.has_result else "none yet",
+        "standard error": result.get("fun_stderr"),
+        "repeats": result.get("repeats"),
         "violation": result.get("violation"),
         "best directory": result.get("directory"),
         "iterations": result["nit"],

@@ -6,12 +6,22 @@ to it can finish.
 
 from collections.abc import Callable
 
+from sqlite_utils.db import COLUMN_TYPE_MAPPING
+
 from raypso.store.database import Database
 from raypso.store.schema import TABLES, VERSION
 
 
+def _add_columns(database: Database, *names: str) -> None:
+    present = {column["name"] for column in database.query("PRAGMA table_info(runs)")}
+    for name in names:
+        if name not in present:
+            kind = COLUMN_TYPE_MAPPING[TABLES["runs"].columns[name]]
+            database.execute(f"ALTER TABLE runs ADD COLUMN {name} {kind}")
+
+
 def _to_format_2(database: Database) -> None:
-    database.execute("ALTER TABLE runs ADD COLUMN method TEXT")
+    _add_columns(database, "method")
     database.execute("UPDATE runs SET method = json_extract(settings, '$.method')")
 
 
@@ -26,3 +36,4 @@ def migrate(database: Database) -> None:
         if version in _STEPS:
             _STEPS[version](database)
         database.execute(f"PRAGMA user_version = {version}")
+    _add_columns(database, "best_stderr", "repeats")  # early files of format 2 lack them too

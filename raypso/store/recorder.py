@@ -108,14 +108,20 @@ class Recorder:
 
         self._writer.submit(change)
 
-    def progress(self, summaries: Floats, best_position: Floats) -> None:
+    def progress(
+        self,
+        summaries: Floats,
+        best_position: Floats,
+        stderr: float | None = None,
+        repeats: int | None = None,
+    ) -> None:
         def change() -> None:
             rows = [(self.run_id, *summary) for summary in summaries.tolist()]
             self._database.insert("iterations", rows)
             _, iteration, evaluations, best, violation, *_, seconds = rows[-1]
             self._update(
                 iterations=iteration, evaluations=evaluations, loop_seconds=seconds,
-                best_fitness=best, violation=violation,
+                best_fitness=best, violation=violation, best_stderr=stderr, repeats=repeats,
                 best_position=json.dumps(self._space.decode(best_position).tolist()),
             )  # fmt: skip
 

@@ -66,6 +66,9 @@ def result_of(row: Row, settings: Settings) -> dict[str, Any]:
         "run_id": row["id"],
         "loop_seconds": row["loop_seconds"] or 0.0,
     }
+    if settings.noisy:
+        result["fun_stderr"] = math.nan if row["best_stderr"] is None else row["best_stderr"]
+        result["repeats"] = row["repeats"] or 0
     if settings.constraints or row["fingerprint"]["constraints"] != NO_CONSTRAINTS:
         result["violation"] = math.nan if row["violation"] is None else row["violation"]
     if settings.parameters and point:

@@ -40,6 +40,8 @@ TABLES = {
             "versions": str,
             "fingerprint": str,
             "method": str,
+            "best_stderr": float,
+            "repeats": int,
         },
     ),
     "iterations": Table(

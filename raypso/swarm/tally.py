@@ -26,9 +26,11 @@ def _rules(settings: Settings) -> t.StopRules:
 class Tally:
     """kernels/tally.py names the fields of `values` and of a report."""
 
+    size, summary_size = t.TALLY, t.SUMMARY  # the driver gets the summary of each iteration
+
     def __init__(self, settings: Settings, group: Group) -> None:
         self.rules = _rules(settings)
-        self.values = np.full(t.TALLY, math.nan)
+        self.values = np.full(self.size, math.nan)
         self.values[[t.EVALUATIONS, t.SECONDS, t.PROGRESS_AT, t.IDLE_AT]] = 0
         self.values[t.ITERATION] = -1
         self.best_position = np.full(settings.dimensions, math.nan)
@@ -47,6 +49,9 @@ class Tally:
             results.positions, fitness, violation, self.rules.sign, self._merit, self.report, flags
         )
         return self.fold(seconds)
+
+    def stop_flags(self) -> int:
+        return t.stop_flags(self.values, self.rules)
 
     def state(self) -> dict[str, Any]:
         return {"tally": self.values.copy(), "best_position": self.best_position.copy()}

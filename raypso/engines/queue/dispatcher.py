@@ -8,8 +8,8 @@ from typing import Protocol
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
+from raypso.engines.queue.noisy import make_queue_run
 from raypso.engines.queue.outage import OutageWatch
-from raypso.engines.queue.run import QueueRun
 from raypso.errors import Interrupted, RunError
 from raypso.events import Evaluated, Failure, LineRead, Link, Log
 from raypso.kernels import tally as t
@@ -51,7 +51,7 @@ class Dispatcher:
             self._watch = OutageWatch(job, link)
         self._sent_at: dict[Slot, int] = {}
         with on_first_compile(lambda: log.info(COMPILING)):
-            self._run = QueueRun(job, self._worker, self._watch or link)
+            self._run = make_queue_run(job, self._worker, self._watch or link)
         self._in_step = not settings.asynchronous
         self._journal = Journal(job.journal if self._in_step and job.inheritance is None else [])
         kind = calling(objective, settings)

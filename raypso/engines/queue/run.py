@@ -116,15 +116,20 @@ class QueueRun(Run):
                 self._uncounted = [whole.rows(slice(self._width, None))]
                 whole = whole.rows(slice(self._width))
             self._end_iteration(whole)
-        if self._uncounted:
-            sign, target = self.tally.rules.sign, self.tally.rules.target
-            if ((sign * results.fitness <= sign * target) & (results.violation == 0)).any():
-                self.flags |= t.ON_TARGET
+        if self._uncounted and self._is_on_target(results):
+            self.flags |= t.ON_TARGET
+
+    def _is_on_target(self, results: Results) -> bool:
+        sign, target = self.tally.rules.sign, self.tally.rules.target
+        return bool(((sign * results.fitness <= sign * target) & (results.violation == 0)).any())
+
+    def _fold(self, results: Results, raised: int) -> int:
+        return self.tally.add(results, raised, self.seconds)
 
     def _end_iteration(self, results: Results) -> None:
         self._before, self._latest = self._latest.positions if self._latest else None, results
         raised = self.own_flags() | t.DIVERGED * self.proposals.strategy.diverged
-        self.flags |= self.tally.add(results, raised, self.seconds)
+        self.flags |= self._fold(results, raised)
         self._note_iteration()
         if self.job.checkpoints or self.job.has_callback:
             self.worker.lap("update")

@@ -9,6 +9,7 @@ import numpy as np
 from raypso.arrays import Floats, Integers
 from raypso.events import State, prefixed, under
 from raypso.kernels.merit import WORST, merits
+from raypso.strategies.auto.cma_es import CmaEs
 from raypso.strategies.auto.portfolio import Portfolio
 from raypso.strategies.auto.search import Box, Random, Scores, best_of
 from raypso.strategies.auto.steady_state import SteadyStateCmaEs
@@ -124,6 +125,14 @@ class Auto:
         rows = slice(self._asked, self._asked + count)
         self._asked += count
         return Trials(self._ids[rows], self._positions[rows])
+
+    def favourites(self) -> Floats:
+        """Where the searches now believe the optimum to be, the most trusted first."""
+        means = [
+            s.mean for s in (self._portfolio._search, self._filler._es) if isinstance(s, CmaEs)
+        ]
+        points = np.array([*means, self._portfolio.incumbent.position])
+        return self._placed(points, mirror=False)[1]
 
     def tell(self, results: Results) -> None:
         """They are read only when they are needed, and then in the order of their ids."""
