@@ -1,135 +1,118 @@
-"""CMA-ES with negative weights, and in many dimensions its diagonal form (sep-CMA-ES).
+"""The distribution of CMA-ES with negative weights, and in many dimensions of sep-CMA-ES.
 
 The names are those of Hansen, "The CMA Evolution Strategy: A Tutorial".
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.strategies.auto.search import (
-    MOST_ROTATED,
-    Box,
-    Point,
-    Random,
-    Scores,
-    Search,
-    is_hopeless,
-)
+from raypso.strategies.auto.search import MOST_ROTATED, Stateful
 
 
-class CmaEs(Search):
-    KEYS = (
-        "mean", "sigma", "generation", "covariance", "root", "p_sigma", "p_c", "z", "y", "recent",
-        "best_median", "best_median_at",
+class Rates(NamedTuple):
+    positive_weights: Floats
+    negative_weights: Floats
+    sum_of_weights: float
+    mu_eff: float
+    c_sigma: float
+    d_sigma: float
+    c_c: float
+    c_1: float
+    c_mu: float
+
+
+@functools.lru_cache(256)
+def rates(n: int, population: int) -> Rates:
+    raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
+    good, bad = raw[raw > 0], raw[raw <= 0]
+    mu_eff = float(good.sum() ** 2 / (good**2).sum())
+    c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
+    d_sigma = 1 + c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
+    c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
+    speed_up = 1 if n <= MOST_ROTATED else (n + 2) / 3  # a diagonal has less to learn
+    c_1 = speed_up * 2 / ((n + 1.3) ** 2 + mu_eff)
+    c_mu = min(1 - c_1, speed_up * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
+    alpha = min(
+        1 + c_1 / c_mu,
+        1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mu_eff + 2),
+        (1 - c_1 - c_mu) / (n * c_mu),
+    )
+    weights = np.concatenate([good / good.sum(), alpha * bad / -bad.sum()])
+    return Rates(
+        weights.clip(0), weights.clip(None, 0), float(weights.sum()), mu_eff, c_sigma, d_sigma, c_c,
+        c_1, c_mu,
     )  # fmt: skip
 
-    def __init__(self, box: Box, mean: Floats, sigma: float, population: int) -> None:
-        n = box.dimensions
-        self.box, self.mean, self.sigma, self.generation = box, mean.copy(), sigma, 0
+
+class CmaEs(Stateful):
+    """A sample is mean + sigma * stretch * y, where y is the covariance's root times a normal z."""
+
+    KEYS = (
+        "mean", "sigma", "stretch", "generation", "covariance", "root", "inverse_root", "p_sigma",
+        "p_c",
+    )  # fmt: skip
+
+    def __init__(self, mean: Floats, sigma: float, stretch: Floats) -> None:
+        n = len(mean)
+        self.mean, self.sigma, self.stretch, self.generation = mean.copy(), sigma, stretch.copy(), 0
         self.covariance: Floats = np.eye(n) if n <= MOST_ROTATED else np.ones(n)
-        self.root = self.covariance.copy()  # the covariance's symmetric square root
+        self.root, self.inverse_root = self.covariance.copy(), self.covariance.copy()  # symmetric
         self.p_sigma, self.p_c = np.zeros((2, n))
-        self.z = self.y = np.zeros((population, n))
-        self.recent = np.full(10 + 30 * n // population, np.inf)
-        self.best_median, self.best_median_at = math.inf, 0
-        self.derive()
 
-    def derive(self) -> None:
-        population, n = self.z.shape
-        self.rotated = n <= MOST_ROTATED
-        raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
-        good, bad = raw[raw > 0], raw[raw <= 0]
-        self.mu_eff = mu_eff = float(good.sum() ** 2 / (good**2).sum())
-        self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
-        self.d_sigma = 1 + self.c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
-        self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
-        speed_up = 1 if self.rotated else (n + 2) / 3  # a diagonal has less to learn
-        self.c_1 = speed_up * 2 / ((n + 1.3) ** 2 + mu_eff)
-        self.c_mu = min(
-            1 - self.c_1, speed_up * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
-        )
-        alpha = min(
-            1 + self.c_1 / self.c_mu,
-            1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mu_eff + 2),
-            (1 - self.c_1 - self.c_mu) / (n * self.c_mu),
-        )
-        self.weights = np.concatenate([good / good.sum(), alpha * bad / -bad.sum()])
-        self.positive_weights, self.sum_of_weights = self.weights.clip(0), float(self.weights.sum())
-        self.negative_weights = self.weights - self.positive_weights
+    def points_at(self, z: Floats) -> Floats:
+        return self.mean + _times(z, self.root) * (self.sigma * self.stretch)
 
-    def ask(self, random: Random) -> Floats:
-        self.z = random.standard_normal(self.z.shape)
-        self.y = self.z @ self.root if self.rotated else self.z * self.root
-        return self.points_at(self.z, self.y, random)
+    def normals_of(self, points: Floats) -> Floats:
+        """Undoes `points_at`."""
+        return _times((points - self.mean) / (self.sigma * self.stretch), self.inverse_root)
 
-    def points_at(self, z: Floats, y: Floats, random: Random) -> Floats:
-        box, points = self.box, self.mean + self.sigma * y
-        if (integers := np.count_nonzero(box.grain)) and self.generation:
-            # Once narrower than a step, the Gaussian would never try a neighbouring integer again.
-            hops = random.random(points.shape) < 0.2 / integers
-            points = points + hops * box.grain * np.sign(z)
-        # Mirrored at the walls, the function goes on smoothly and the Gaussian stays a Gaussian.
-        outside = (points < box.low) | (points > box.high)
-        if not outside.any():
-            return points
-        span = box.high - box.low
-        return np.where(outside, box.high - np.abs((points - box.low) % (2 * span) - span), points)
+    def deviations(self) -> Floats:
+        """Of each coordinate."""
+        variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
+        return self.sigma * self.stretch * np.sqrt(variances)
 
-    def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
-        order = scores.merit.argsort(kind="stable")
-        self.update(self.z[order], self.y[order])
-        return self.is_degenerate() or self.has_settled(scores.cost[order], incumbent)
-
-    def update(self, z: Floats, y: Floats) -> None:
+    def update(self, z: Floats) -> None:
         """One generation, from samples in the order of their rank."""
-        n, positive = self.box.dimensions, self.positive_weights
-        y_w = positive @ y
-        self.mean = self.mean + self.sigma * y_w
+        n, r, y = len(self.mean), rates(len(self.mean), len(z)), _times(z, self.root)
+        y_w, z_w = r.positive_weights @ y, r.positive_weights @ z
+        self.mean = self.mean + self.sigma * self.stretch * y_w
         self.generation += 1
 
-        c = self.c_sigma
-        self.p_sigma = (1 - c) * self.p_sigma + math.sqrt(c * (2 - c) * self.mu_eff) * (
-            positive @ z
-        )
+        c = r.c_sigma
+        self.p_sigma = (1 - c) * self.p_sigma + math.sqrt(c * (2 - c) * r.mu_eff) * z_w
         length = math.sqrt(self.p_sigma @ self.p_sigma / n) / (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        self.sigma *= math.exp(min(1, c / self.d_sigma * (length - 1)))
+        self.sigma *= math.exp(min(1, c / r.d_sigma * (length - 1)))
         h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
-        c = self.c_c
-        self.p_c = (1 - c) * self.p_c + h_sigma * math.sqrt(c * (2 - c) * self.mu_eff) * y_w
+        c = r.c_c
+        self.p_c = (1 - c) * self.p_c + h_sigma * math.sqrt(c * (2 - c) * r.mu_eff) * y_w
 
-        kept = 1 - self.c_1 - self.c_mu * self.sum_of_weights
-        weights = positive + self.negative_weights * (n / (z * z).sum(axis=1))
-        if self.rotated:
+        kept = 1 - r.c_1 * (1 - (not h_sigma) * c * (2 - c)) - r.c_mu * r.sum_of_weights
+        weights = r.positive_weights + r.negative_weights * (n / ((z * z).sum(axis=1) + 1e-300))
+        if self.covariance.ndim == 2:
             rank_one, rank_mu = self.p_c[:, None] * self.p_c, (y.T * weights) @ y
         else:
             rank_one, rank_mu = self.p_c**2, weights @ y**2
-        self.covariance = kept * self.covariance + self.c_1 * rank_one + self.c_mu * rank_mu
+        self.covariance = kept * self.covariance + r.c_1 * rank_one + r.c_mu * rank_mu
 
-    def is_degenerate(self) -> bool:
-        """Also renews the root, as often as the covariance changes enough."""
-        if self.generation % (1 + self.box.dimensions // 8):
-            return False
+    def renew_root(self) -> bool:
+        """Returns whether the covariance still has one."""
         if not np.isfinite(self.covariance).all():
-            return True
-        variances, axes = (
-            np.linalg.eigh(self.covariance) if self.rotated else (self.covariance, self.root)
-        )
+            return False
+        rotated = self.covariance.ndim == 2
+        variances, axes = np.linalg.eigh(self.covariance) if rotated else (self.covariance, None)
         if not variances.min() > 1e-15 * variances.max():
-            return True
-        deviations = np.sqrt(variances)
-        self.root = (
-            np.ascontiguousarray((axes * deviations) @ axes.T) if self.rotated else deviations
+            return False
+        lengths = np.sqrt(variances)
+        self.root, self.inverse_root = (
+            factors if axes is None else (axes * factors) @ axes.T
+            for factors in (lengths, 1 / lengths)
         )
-        return not 1e-14 < self.sigma * deviations.max() < 1e3
+        return True
 
-    def has_settled(self, costs: Floats, incumbent: Point) -> bool:
-        self.recent[self.generation % len(self.recent)] = costs[0]
-        median = costs[len(costs) // 2]
-        spread = max(self.recent.max(), median) - self.recent.min()
-        if spread <= 1e-13 * abs(costs[0]) or is_hopeless(spread, costs[0], incumbent):
-            return True
-        if median < self.best_median:
-            self.best_median, self.best_median_at = median, self.generation
-        return self.generation - self.best_median_at > 60 + 2 * len(self.recent)
+
+def _times(rows: Floats, matrix: Floats) -> Floats:
+    return rows @ matrix if matrix.ndim == 2 else rows * matrix

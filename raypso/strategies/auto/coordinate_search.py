@@ -1,4 +1,4 @@
-"""Try long and short jumps in one coordinate at a time.
+"""Try long and short jumps from the incumbent, in one coordinate at a time.
 
 Parameters often act almost independently. Then this finds the best valley of each in turn, which
 takes a swarm exponentially many tries.
@@ -7,47 +7,44 @@ takes a swarm exponentially many tries.
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.strategies.auto.search import Box, Point, Random, Scores, Search, best_of
+from raypso.strategies.auto.search import Context, Scores, Search
 
 _GOLDEN = 0.6180339887498949  # its multiples fill a range evenly, however many are taken
-_SHORTEST = 4e-3
+_SHORTEST = 4e-3  # of the range
 
 
 class CoordinateSearch(Search):
-    KEYS = ("base", "merit", "cost", "patience", "tried", "gained_at", "offsets", "merged")
+    KEYS = ("base", "merit", "tried", "offsets", "gains")
 
-    def __init__(self, box: Box, start: Point, patience: int, random: Random) -> None:
-        self.box, self.base = box, start.position.copy()
-        self.merit, self.cost = start.merit, start.cost
-        self.patience, self.tried, self.gained_at = patience, 0, 0
-        self.offsets = random.random(box.dimensions)
-        self.merged = np.empty(0)
+    def __init__(self, context: Context) -> None:
+        n = context.box.dimensions
+        self.context, self.tried, self.offsets = context, 0, context.random.random(n)
+        self.base, self.merit = context.incumbent[:2]
+        self.gains = np.full(n, np.nan)  # the values that did better than the base
 
-    def ask(self, random: Random) -> Floats:
-        box = self.box
-        turn, c = np.divmod(self.tried + np.arange(box.batch), box.dimensions)
+    def ask(self, room: int) -> Floats:
+        box = self.context.box
+        self.base, self.merit = self.context.incumbent[:2]
+        merged = np.where(np.isnan(self.gains), self.base, self.gains)
+        merges = bool((merged != self.base).any())
+        count = max(1, room - merges)
+        turn, c = np.divmod(self.tried + np.arange(count), box.dimensions)
+        self.tried += count
         share = 2 * ((self.offsets[c] + turn * _GOLDEN) % 1) - 1
         # The cube favours short jumps, yet reaches across the box.
-        jump = np.sign(share) * np.maximum(_SHORTEST + 0.8 * np.abs(share) ** 3, box.grain[c])
-        outside = np.abs(self.base[c] + jump - 0.5) > 0.55
-        points = np.tile(self.base, (box.batch, 1))
-        points[np.arange(box.batch), c] += np.where(outside, -jump / 2, jump)
-        self.tried += box.batch
-        if self.merged.size:
-            points[-1], self.tried = self.merged, self.tried - 1
+        lengths = box.lengths(self.base)[c]
+        jump = lengths * (_SHORTEST + 0.8 * np.abs(share) ** 3)
+        jump = np.sign(share) * np.maximum(jump, box.grain[c])
+        to = self.base[c] + jump
+        outside = np.abs(to - to.clip(box.low[c], box.high[c])) > 0.05 * lengths
+        points = np.tile(self.base, (count + merges, 1))
+        points[np.arange(count), c] += np.where(outside, -jump / 2, jump)
+        points[count:] = merged
         return points.clip(box.low, box.high)
 
-    def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
+    def tell(self, points: Floats, scores: Scores) -> bool:
         better = np.flatnonzero(scores.merit < self.merit)
-        self.merged = np.empty(0)
-        if len(better) > 1:
-            self.merged = self.base.copy()
-            for i in better[np.argsort(-scores.merit[better], kind="stable")]:
-                self.merged = np.where(points[i] != self.base, points[i], self.merged)
-        if len(better):
-            best = best_of(points, scores)
-            # Only a leap counts as a reason to go on: creeping is the polish's job.
-            if np.abs(best.position - self.base).max() > 5 * _SHORTEST:
-                self.gained_at = self.tried
-            self.base, self.merit, self.cost, _ = best
-        return self.tried - self.gained_at > self.patience * self.box.dimensions
+        self.gains = np.full(len(self.base), np.nan)
+        for i in better[np.argsort(-scores.merit[better], kind="stable")]:
+            self.gains = np.where(points[i] != self.base, points[i], self.gains)
+        return False

@@ -1,138 +1,217 @@
-"""Which search runs next. The plan never looks at the budget, so any run can be extended."""
+"""Run the searches side by side, each on its share of the points that are asked for.
 
-from typing import Any
+The plan never looks at the budget, so any run can be extended.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.arrays import Booleans, Floats
+from raypso.arrays import Floats, Integers
 from raypso.events import prefixed, under
 from raypso.kernels.merit import WORST
-from raypso.strategies.auto.cma_es import CmaEs
 from raypso.strategies.auto.coordinate_search import CoordinateSearch
+from raypso.strategies.auto.differential_evolution import DifferentialEvolution
+from raypso.strategies.auto.evolution_strategy import EvolutionStrategy
+from raypso.strategies.auto.lane import Lane
+from raypso.strategies.auto.noise import NoiseProbe
 from raypso.strategies.auto.pso import Pso
 from raypso.strategies.auto.quasi_newton import QuasiNewton
 from raypso.strategies.auto.search import (
-    Box,
-    Point,
-    Random,
+    Context,
+    Descent,
     Scores,
     Search,
+    Stateful,
     as_stored,
     as_used,
     best_of,
 )
+from raypso.strategies.auto.shares import (
+    CMA,
+    COORDINATES,
+    EVOLUTION,
+    KINDS,
+    NEWTON,
+    PROBE,
+    SWARM,
+    TRUST,
+    Shares,
+)
+from raypso.strategies.auto.starts import Starts
+from raypso.strategies.auto.trust_region import TrustRegion
 
-_SEARCHES: list[type[Search]] = [Pso, CmaEs, CoordinateSearch, QuasiNewton]
-
-# A round is one search and the polish of its best point. Each kind has a share of the evaluations.
-_SWARMS, _COORDINATES, _GAUSSIANS, _HOPS = range(4)
-_SHARES = np.array([0.25, 0.08, 0.67, 0.2])
-
-
-def _first_search(box: Box, start: Floats) -> Search:
-    return Pso(box, start, max(2, 3 * box.dimensions // len(start)))
+# By kind. CMA-ES has no lane: it never waits, and takes whatever room the others leave.
+_SEARCHES: tuple[type[Search], ...] = (
+    NoiseProbe, QuasiNewton, TrustRegion, CoordinateSearch, Pso, DifferentialEvolution,
+)  # fmt: skip
+_STRIDE = 8  # an id is a point's number within its kind times this, plus the kind
 
 
-class Portfolio:
-    def __init__(self, box: Box, start: Floats) -> None:
-        self._box = box
-        self._spent, self._rounds = np.zeros((2, len(_SHARES)), np.int64)
-        self._kind = _SWARMS
-        nowhere = Point(start[0], WORST, np.inf, np.empty(0))
-        self.incumbent = self._round_best = self._before = self._offered = nowhere
-        self._search: Search = _first_search(box, start)
+class Piece(NamedTuple):
+    ids: Integers
+    points: Floats
+    on_walls: bool
+
+
+class Portfolio(Stateful):
+    KEYS = ("cma_next", "given")
+    PARTS = {"shares": Shares, "starts": Starts, "cma": EvolutionStrategy}  # noqa: RUF012
+
+    def __init__(self, context: Context, start: Floats, given: int) -> None:
+        """The first `given` points of `start` are the user's."""
+        self.context, self.given = context, given
+        self.shares, self.starts = Shares(context), Starts(context)
+        self.lanes = [Lane(context) for _ in _SEARCHES]
+        self.lanes[PROBE].begin(NoiseProbe(context))
+        self.lanes[SWARM].begin(Pso(context, start, 0))
+        self.lanes[SWARM].open(len(start))
+        self.cma: EvolutionStrategy | None = None
+        self.cma_next = 0
 
     @property
-    def is_polishing(self) -> bool:
-        return isinstance(self._search, QuasiNewton)
+    def probe(self) -> NoiseProbe:
+        probe = self.lanes[PROBE].search
+        assert isinstance(probe, NoiseProbe)
+        return probe
 
-    def suffices(self, arrived: Booleans) -> bool:
-        return self._search.suffices(arrived)
+    def ask(self, count: int) -> list[Piece]:
+        lanes = self.lanes
+        for kind, lane in enumerate(lanes):
+            if lane.can_close():
+                self._close(kind, lane)
+        awaits_hint = self.given and not lanes[SWARM].first
+        if self.context.incumbent.merit != WORST and not awaits_hint:
+            self._begin_searches()
+        shares = self.shares.earn(count, [lane.search is not None for lane in lanes] + [True])
+        begun = [kind for kind, lane in enumerate(lanes) if lane.unasked]
+        due = [kind for kind in self.shares.due() if lanes[kind].is_idle] if self.cma else []
+        pieces = []
+        for kind in begun + due:
+            lane = lanes[kind]
+            if count and (lane.unasked or self._open(kind, shares[kind], count)):
+                first, points = lane.take(count)
+                pieces.append(_piece(kind, first, points, _SEARCHES[kind].ON_WALLS))
+                count -= len(points)
+        if count:
+            first, self.cma_next = self.cma_next, self.cma_next + count
+            pieces.append(_piece(CMA, first, self._sample(first, count), on_walls=False))
+        return pieces
 
-    def offer(self, point: Point) -> None:
-        """A point that was found elsewhere. If it leads, the next polish starts from it."""
-        if point.merit < self.incumbent.merit:
-            self.incumbent = self._offered = point
+    def _open(self, kind: int, share: float, left: int) -> bool:
+        """Have a search plan its next batch. Returns whether it has one."""
+        lane, width = self.lanes[kind], self.context.width
+        if kind == PROBE and not self.probe.is_due(self.shares.evaluations):
+            self.shares.spend(kind, 0, width)
+            return False
+        room = max(round(share * width), min(width, max(self.context.box.dimensions, 8)))
+        lane.open(min(room, left) if 2 * left >= room else room)
+        largest = max(width, *(len(other.points) for other in self.lanes))
+        self.shares.spend(kind, len(lane.points), largest)
+        return True
 
-    def ask(self, random: Random) -> Floats:
-        return self._search.ask(random)
+    def _sample(self, first: int, count: int) -> Floats:
+        if self.cma:
+            return self.cma.ask(first, count)
+        # Nothing has worked yet, so there is nothing to follow.
+        box, random = self.context.box, self.context.random
+        region = box.home
+        if first >= 10 * self.context.width:
+            region = box.region(box.home.mean(axis=0), random.random())
+        return random.uniform(*region, (count, box.dimensions))
 
-    def tell(self, points: Floats, scores: Scores, random: Random) -> None:
-        if scores.merit[scores.merit.argmin()] < self._round_best.merit:
-            self._round_best = best_of(points, scores)
-            if self._round_best.merit < self.incumbent.merit:
-                self.incumbent = self._round_best
-        if self.incumbent.merit == WORST:  # nothing has worked, so there is nothing to follow
-            self._search = _first_search(self._box, random.random(points.shape))
-            return
-        self._spent[self._kind] += len(points)
-        if not self._search.tell(points, scores, self.incumbent):
-            return
-        start = self._round_best
-        if not self.is_polishing:
-            start = self._offered if self._offered.merit < start.merit else start
-            self._offered = self._offered._replace(merit=WORST)
-        can_polish = np.isfinite([start.cost, *start.excess]).all() and not self._box.grain.all()
-        if can_polish and start.merit != self._before.merit and not self.is_polishing:
-            self._search = QuasiNewton(self._box, start)
-        else:
-            self._next_round(random)
+    def tell(self, ids: Integers, points: Floats, scores: Scores, fresh: int) -> None:
+        """The ids rise. `fresh` of them were evaluated, and the others were known already."""
+        context, before = self.context, self.context.incumbent
+        for lane in self.lanes:
+            if len(lane.points) and not lane.unasked:
+                lane.waited += fresh
+        kinds, numbers = ids % _STRIDE, ids // _STRIDE
+        present = sorted(set(kinds.tolist()))
+        for kind in present:
+            rows: Any = slice(None) if len(present) == 1 else np.flatnonzero(kinds == kind)
+            own, its_points, found = scores.rows(rows), points[rows], None
+            if own.merit.min() < before.merit:
+                found = best_of(its_points, own)
+                if found.merit < context.incumbent.merit:
+                    context.incumbent = found
+                    context.noise = self.probe.estimate()
+            if kind > CMA:  # no search asked for them
+                continue
+            self.shares.reward(kind, len(its_points), found if self.cma else None, before)
+            if kind < CMA:
+                self.lanes[kind].receive(numbers[rows], its_points, own)
+            elif self.cma and self.cma.tell(numbers[rows], its_points, own):
+                self.cma = None
 
-    def _next_round(self, random: Random) -> None:
-        box, incumbent = self._box, self.incumbent
-        self._rounds[self._kind] += 1
-        leapt = np.abs(incumbent.position - self._before.position).max() > 0.02
-        if self._kind == _COORDINATES and leapt:
-            self._spent[_COORDINATES] = 0  # coordinate searches that pay are not rationed
-        mixed = box.grain.any() and not box.grain.all()
-        self._kind = int((self._spent / _SHARES)[: None if mixed else _HOPS].argmin())
-        self._before, number = incumbent, int(self._rounds[self._kind])
-        self._round_best = incumbent._replace(merit=WORST, cost=np.inf)
-        if self._kind == _COORDINATES:
-            self._search, self._round_best = (
-                CoordinateSearch(box, incumbent, 30 * min(1 + number, 4), random),
-                incumbent,
-            )
-        elif self._kind == _HOPS:
-            # A neighbouring integer often wins only once the real coordinates have followed it.
-            hop = box.grain * random.integers(-1, 2, box.dimensions)
-            hop *= random.random(box.dimensions) < 3 / np.count_nonzero(box.grain)
-            jitter = random.normal(0, 0.02, (box.batch, box.dimensions)) * (box.grain == 0)
-            self._search = Pso(box, (incumbent.position + hop + jitter).clip(box.low, box.high), 0)
-        elif self._kind == _SWARMS:
-            # Mostly brief, to give the polish new starts; now and then larger and longer.
-            stamina = number & -number
-            size = box.whole_batches(box.batch * min(stamina, 8))
-            moves = 2 * stamina * max(1, box.dimensions // 10)
-            self._search = Pso(box, random.random((size, box.dimensions)), moves)
-        else:
-            size = box.whole_batches(2 * box.batch * 2.5 ** (number % 7))
-            centre = incumbent.position if number == 0 else random.uniform(0.3, 0.7, box.dimensions)
-            self._search = CmaEs(box, centre, 0.15 if number == 0 else 0.2, size)
+    def _close(self, kind: int, lane: Lane) -> None:
+        search, context, starts = lane.search, self.context, self.starts
+        if kind == SWARM and not lane.first and self.given:
+            scores = Scores(lane.merit, lane.cost, lane.excess)
+            starts.hint = best_of(lane.points, scores.rows(slice(self.given)))
+        is_over = lane.close()
+        if kind == PROBE:
+            context.noise = self.probe.estimate()
+        if isinstance(search, Descent) and starts.leading[kind]:
+            other_kind = NEWTON if kind == TRUST else TRUST
+            other = self.lanes[other_kind].search
+            if isinstance(other, Descent) and starts.leading[other_kind]:
+                if (other.base == search.base)[context.box.grain > 0].all():
+                    other.follow(search.base, search.values)
+            if is_over:
+                starts.ended_at[kind] = search.base
+        if is_over:
+            lane.begin(None)
+            if isinstance(search, Pso) and starts.counts[SWARM]:
+                starts.waiting = search.best
 
-    def _points(self) -> dict[str, Point]:
-        return {
-            "incumbent": self.incumbent,
-            "round_best": self._round_best,
-            "before": self._before,
-            "offered": self._offered,
-        }
+    def _begin_searches(self) -> None:
+        context, lanes, starts = self.context, self.lanes, self.starts
+        self.cma = self.cma or starts.evolution_strategy(self.cma_next)
+        if not lanes[COORDINATES].search:
+            lanes[COORDINATES].begin(CoordinateSearch(context))
+        if not lanes[SWARM].search:
+            lanes[SWARM].begin(starts.swarm())
+        if not lanes[EVOLUTION].search:
+            lanes[EVOLUTION].begin(starts.differential_evolution())
+        for kind in NEWTON, TRUST:
+            if not lanes[kind].search and len(context.box.reals):
+                lanes[kind].begin(starts.descent(kind))
+
+    def favourites(self) -> Floats:
+        """Under noise the incumbent is partly a lucky draw, while these centres are averages."""
+        context, trust = self.context, self.lanes[TRUST].search
+        if context.incumbent.merit == WORST:
+            return np.empty((0, context.box.dimensions))
+        points = [context.incumbent.position]
+        if isinstance(trust, TrustRegion) and self.starts.leading[TRUST]:
+            points.insert(0, trust.base)
+        if self.cma and self.cma.es.generation:
+            is_near = self.cma.typical_cost <= context.incumbent.cost + 6 * context.noise
+            points.insert(0 if is_near else len(points), self.cma.centre)
+        return np.array(points)
 
     def state(self) -> dict[str, Any]:
-        state = {"spent": self._spent, "rounds": self._rounds, "kind": self._kind}
-        state["search"] = _SEARCHES.index(type(self._search))
-        for key, point in self._points().items():
-            state |= prefixed(key, point._asdict())
-        stored = {key: as_stored(value) for key, value in state.items()}
-        return stored | prefixed("search", self._search.state())
+        state = super().state()
+        for key in "incumbent", "noise":
+            state |= as_stored(key, getattr(self.context, key))
+        for kind, lane in enumerate(self.lanes):
+            state |= prefixed(f"lane{kind}", lane.state())
+            if lane.search:
+                state |= prefixed(f"search{kind}", lane.search.state())
+        return state
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._spent, self._rounds, self._kind = (
-            as_used(state[key]) for key in ("spent", "rounds", "kind")
-        )
-        self.incumbent, self._round_best, self._before, self._offered = (
-            Point(**{field: as_used(value) for field, value in under(key, state).items()})
-            for key in self._points()
-        )
-        kind = _SEARCHES[state["search"].item()]
-        self._search = kind.restored(self._box, under("search", state))
+    @classmethod
+    def restored(cls, context: Context, state: dict[str, Any]) -> "Portfolio":
+        own = super().restored(context, state)
+        context.incumbent, context.noise = as_used("incumbent", state), as_used("noise", state)
+        own.lanes = [Lane.restored(context, under(f"lane{k}", state)) for k in KINDS[:CMA]]
+        for kind, lane in enumerate(own.lanes):
+            if saved := under(f"search{kind}", state):
+                lane.search = _SEARCHES[kind].restored(context, saved)
+        return own
+
+
+def _piece(kind: int, first: int, points: Floats, on_walls: bool) -> Piece:
+    ids = np.arange(first * _STRIDE + kind, (first + len(points)) * _STRIDE, _STRIDE)
+    return Piece(ids, points, on_walls)

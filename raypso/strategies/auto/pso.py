@@ -10,32 +10,35 @@ from raypso.arrays import Floats
 from raypso.kernels.merit import WORST
 from raypso.strategies.auto.search import (
     MOST_ROTATED,
-    Box,
-    Point,
-    Random,
+    Context,
     Scores,
     Search,
-    is_hopeless,
+    best_of,
+    unknown_at,
 )
 
 _INERTIA, _PULL = 0.5, 1.6
-_MEMORY = 0.8
+_MEMORY = 0.8  # of the axes, from one move to the next
 
 
 class Pso(Search):
-    KEYS = ("moves_left", "position", "velocity", "personal", "merit", "cost", "shape", "started")
+    KEYS = (
+        "moves_left", "position", "velocity", "personal", "merit", "cost", "shape", "started",
+        "best",
+    )  # fmt: skip
 
-    def __init__(self, box: Box, start: Floats, moves: int) -> None:
-        self.box, self.moves_left = box, moves
+    def __init__(self, context: Context, start: Floats, moves: int) -> None:
+        self.context, self.moves_left = context, moves
         self.position, self.velocity = start, np.zeros_like(start)
-        self.personal = start.copy()
+        self.personal, self.best = start.copy(), unknown_at(start[0])
         self.merit, self.cost = np.full(len(start), WORST), np.full(len(start), np.inf)
-        rotated = box.dimensions if box.dimensions <= MOST_ROTATED else 0
-        self.shape, self.started = np.eye(rotated), False
+        n = start.shape[1]
+        self.shape, self.started = np.eye(n if n <= MOST_ROTATED else 0), False
 
-    def ask(self, random: Random) -> Floats:
+    def ask(self, room: int) -> Floats:
         if not self.started:
             return self.position
+        box, random = self.context.box, self.context.random
         count, x = len(self.position), self.position
         ranking = np.argsort(self.merit, kind="stable")
         social = self.personal[ranking[random.integers(max(1, count // 5), size=count)]]
@@ -50,16 +53,16 @@ class Pso(Search):
             pull = (factors * (pulls @ axes)).sum(axis=0) @ axes.T
         else:
             pull = (factors * pulls).sum(axis=0)
-        self.position = (x + _INERTIA * self.velocity + pull).clip(self.box.low, self.box.high)
+        self.position = (x + _INERTIA * self.velocity + pull).clip(box.low, box.high)
         self.velocity = self.position - x
         return self.position
 
-    def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
+    def tell(self, points: Floats, scores: Scores) -> bool:
+        if scores.merit.min() < self.best.merit:
+            self.best = best_of(points, scores)
         better = scores.merit <= self.merit  # ties drift across plateaus
         self.personal[better] = points[better]
         self.merit[better], self.cost[better] = scores.merit[better], scores.cost[better]
         self.started, self.moves_left = True, self.moves_left - 1
         costs = self.cost[np.argsort(self.merit, kind="stable")[: len(points) // 2 + 1]]
-        spread = costs.max() - costs.min()
-        collapsed = np.ptp(self.personal, axis=0).max() < 1e-9
-        return self.moves_left < 0 or collapsed or is_hopeless(spread, costs.min(), incumbent)
+        return self.moves_left < 0 or self.context.is_hopeless(np.ptp(costs), costs.min())

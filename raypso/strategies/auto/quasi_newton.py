@@ -1,197 +1,210 @@
-"""Descend from one point by BFGS; with constraints, by sequential quadratic programming.
+"""Descend by BFGS on finite differences; with constraints, by sequential quadratic programming.
 
-Finite differences and line searches are both whole batches, so every worker takes part.
+A batch tries a step, and in the hope that it succeeds has the differences there too (Schnabel's
+speculative gradient). So an iteration takes one round, not two.
 """
+
+from typing import Any
 
 import numpy as np
 
 from raypso.arrays import Booleans, Floats
-from raypso.strategies.auto.search import Box, Point, Random, Scores, Search, is_hopeless
-from raypso.trials import widened
+from raypso.strategies.auto.curvature import Curvature
+from raypso.strategies.auto.quadratic_model import MOST_MODELLED
+from raypso.strategies.auto.quadratic_programme import nearest_feasible
+from raypso.strategies.auto.search import Context, Descent, Point, Scores
 
 # Each failed line search moves on: forward differences, central ones, and then wide ones for an
-# objective that prints few digits.
-_DIFFERENCES = (1e-8, 1e-7, 1e-3)
-_MOST_CURVED = 1500  # dimensions for which a full matrix of curvature is kept
-_QUORUM = 0.6  # of a line search's points, when the others are slow to come
-_INSIDE = 1e-11  # aim this far inside each constraint, so that rounding leaves it satisfied
+# objective that is noisy or prints few digits.
+_DIFFERENCES = (1e-8, 1e-6, 1e-3)
+_LENGTHS = np.array([1, 0.35, 2.5, 0.1, 7, 0.6, 0.02, 1.6, 1e-3])  # of the trial steps
+_FIRST_LENGTHS = np.array([1, 0.2, 4, 0.04, 0.005, 0.5, 2, 3e-4, 0.1])
+_MOST_TRIALS = 5  # in a batch without differences
+_ATTEMPTS = 3  # at a difference that keeps failing
+_LARGEST_BATCH = 1 << 18  # numbers, unless a round has more
+_INSIDE = 1e-12  # aim this far inside each constraint, so that rounding leaves it satisfied
 
 
-def _fitted_slopes(moves: Floats, changes: Floats) -> Floats:
-    """For difference steps that a repair has turned away from the axes."""
-    usable = np.isfinite(changes).all(axis=1)
-    return np.ascontiguousarray(np.linalg.lstsq(moves[usable], changes[usable], 1e-4)[0], float)
-
-
-class QuasiNewton(Search):
+class QuasiNewton(Descent):
     KEYS = (
-        "free", "base", "cost", "excess", "inverse", "scale", "slopes", "prices", "penalties",
-        "last_step", "direction", "level", "searching", "steps", "recent",
+        "base", "values", "penalties", "prices", "slopes", "attempts", "asked", "lengths",
+        "earlier_base", "earlier_slopes", "direction", "reach", "hopeful", "level", "steps",
+        "recent", "leader",
     )  # fmt: skip
+    PARTS = {"curvature": Curvature}  # noqa: RUF012
 
-    def __init__(self, box: Box, start: Point) -> None:
-        self.box, self.free = box, np.flatnonzero(box.grain == 0)
-        self.base, self.cost, self.excess = start.position.copy(), start.cost, start.excess.copy()
-        n = len(self.free)
-        self.inverse = np.eye(n if n <= _MOST_CURVED else 0)  # of the Hessian, divided by `scale`
-        self.scale = 0.0
-        self.slopes = np.zeros((n, 1 + len(start.excess)))  # of the cost, then of each constraint
-        self.prices, self.penalties = np.zeros((2, len(start.excess)))
-        self.last_step, self.direction = np.zeros((2, n))
-        self.level = self.searching = self.steps = 0
-        self.recent = np.full(4, np.inf)
+    def __init__(self, context: Context, start: Point) -> None:
+        self.context, self.base, self.values = context, start.position.copy(), start.values
+        n = len(context.box.reals)
+        self.penalties, self.prices = np.zeros((2, len(start.excess)))
+        self.curvature = Curvature(n)
+        self.earlier_base, self.earlier_slopes = np.empty(0), np.empty(0)
+        self.direction, self.reach = np.zeros(n), 1.0  # `reach` is the share of it to try next
+        self.asked, self.lengths = np.empty(0, np.int64), np.empty(0)  # the batch's two parts
+        self.hopeful, self.steps, self.recent = False, 0, np.full(3, np.inf)
+        self.level = 2 if context.noise > 1e-9 * abs(start.cost) else 0
+        self.leader = np.empty(0)  # the position and values of another descent
+        self._forget_slopes()
 
-    def ask(self, random: Random) -> Floats:
-        box, n = self.box, len(self.free)
-        if self.searching:
-            moves = self._lengths()[:, None] * self.direction
-        else:
-            count, h = box.whole_batches(2 * n if self.level else n), _DIFFERENCES[self.level]
-            inward = np.diag(np.where(self.base + h > box.high, -h, h)[self.free])
-            spare = random.standard_normal((max(0, count - 2 * n), n))
-            spare *= 10 ** random.uniform(-4, -1, (len(spare), 1))
-            moves = np.concatenate([inward, -inward, spare])[:count]
-        points = np.tile(self.base, (len(moves), 1))
-        points[:, self.free] += moves
-        return points.clip(box.low, box.high)
+    def _forget_slopes(self) -> None:
+        self.slopes = np.full((len(self.direction), len(self.values)), np.nan)
+        self.attempts = np.zeros(len(self.direction), np.int64)
 
-    def _lengths(self) -> Floats:
-        count = self.box.batch
-        if not self.scale:
-            return np.geomspace(1, 1e-4, count) * (1 if self.excess.size else 4)
-        spread = np.linspace(-1, 1, count - 1 + count % 2)
-        # Dense near the full step, which is usually about right.
-        powers = np.where(spread < 0, 1.5 * spread + 6 * spread**3, 1.5 * spread + 2 * spread**3)
-        return np.append(2.0**powers, 1e-4)[:count]
+    def ask(self, room: int) -> Floats:
+        box, n = self.context.box, len(self.direction)
+        x, (low, high) = self.base[box.reals], box.real_walls
+        wanted = np.flatnonzero(np.isnan(self.slopes[:, 0]))
+        most, sides = max(self.context.width, _LARGEST_BATCH // n), 1 + (self.level > 0)
+        trials, self.lengths = np.empty((0, n)), np.empty(0)
+        if not len(wanted):
+            speculates = n <= most and (self.hopeful or room >= 2 * sides * n)
+            wanted = np.arange(n if speculates else 0)
+            count = max(room - sides * len(wanted), 1 if speculates else 3)
+            if not self.curvature.scale or self.reach < 1:
+                self.lengths = self.reach * _FIRST_LENGTHS[:count]
+            else:
+                self.lengths = _LENGTHS[: count if speculates else min(count, _MOST_TRIALS)]
+            trials = (x + self.lengths[:, None] * self.direction).clip(low, high)
+            x = trials[0]
+        wanted = wanted[:most]
+        self.asked = np.tile(wanted, sides)
+        h = self._differences(x)[wanted] * (-1.5) ** self.attempts[wanted]
+        h = np.where((x[wanted] + h > high[wanted]) | (x[wanted] + h < low[wanted]), -h, h)
+        nearby = np.tile(x, (len(self.asked), 1))
+        nearby[np.arange(len(nearby)), self.asked] += np.concatenate([h, -h][:sides])
+        return self.placed(np.concatenate([trials, nearby.clip(low, high)]))
 
-    def tell(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
-        if scores.excess.shape[1] > len(self.excess):
-            return True  # the start came from memory, which keeps no excess
-        self.searching = not self.searching
-        # A wall or a repair can send a point back to the base, and a repeat brings no excess.
-        excess = widened(scores.excess, len(self.excess))
-        if excess.size:
-            excess = np.where((points == self.base).all(axis=1)[:, None], self.excess, excess)
-        scores = scores._replace(excess=excess)
-        return (
-            self._aim(points, scores) if self.searching else self._step(points, scores, incumbent)
-        )
+    def _differences(self, x: Floats) -> Floats:
+        """Their size follows the point's, so it does not depend on how wide the bounds are."""
+        box = self.context.box
+        lengths = box.lengths(self.base)[box.reals]
+        size = np.abs(x).clip(0.03 * lengths, lengths)
+        return np.maximum(_DIFFERENCES[self.level] * size, 1e-13 * np.abs(x))
 
-    def _aim(self, points: Floats, scores: Scores) -> bool:
-        n, earlier = len(self.free), self.slopes
-        values = np.column_stack([scores.cost, scores.excess])
-        moves = (points - self.base)[: 2 * n, self.free]
-        if np.count_nonzero(moves) > np.count_nonzero(moves[:n].diagonal()) + np.count_nonzero(
-            moves[n:].diagonal()
-        ):
-            self.slopes = _fitted_slopes(moves, values[: 2 * n] - [self.cost, *self.excess])
-        else:
-            self.slopes = self._differences(points, values)
-        if not np.isfinite(self.slopes).all():
-            return True
-        return self._turn(self.slopes - earlier)
-
-    def _differences(self, points: Floats, values: Floats) -> Floats:
-        """Central where both sides have a value, and else from the base to the one that has."""
-        n = len(self.free)
-        ends = np.tile([self.cost, *self.excess], (2 * n, 1))
-        at = np.tile(self.base[self.free], 2)
-        rows = np.flatnonzero(np.isfinite(values[: 2 * n]).all(axis=1))
-        ends[rows], at[rows] = values[rows], points[rows, self.free[rows % n]]
-        return (ends[:n] - ends[n:]) / (at[:n] - at[n:])[:, None]
+    def _penalised(self, values: Floats) -> Any:
+        """The exact penalty function by which it compares points."""
+        if not self.penalties.size:
+            return values[..., 0]
+        return np.fmin(values[..., 0] + values[..., 1:].clip(0) @ self.penalties, np.inf)
 
     def suffices(self, arrived: Booleans) -> bool:
-        n, heard = len(self.free), np.flatnonzero(arrived)
-        if self.searching:
-            return len(heard) >= _QUORUM * len(arrived)
-        return len(np.unique(heard[heard < 2 * n] % n)) == n
+        trials, nearby = np.split(arrived, [len(self.lengths)])
+        if len(nearby):
+            return trials[:1].all() and np.isin(self.asked, self.asked[nearby]).all()
+        return bool(trials.mean() >= 0.6)
 
-    def _turn(self, change_of_slopes: Floats) -> bool:
-        self._learn(change_of_slopes @ np.append(1, self.prices))
-        self.direction = self._constrained_direction() if self.excess.size else self._direction()
-        if np.isfinite(self.direction).all() and self.direction.any():
-            return False
-        self.searching = False
-        return self._try_other_differences()
+    def follow(self, position: Floats, values: Floats) -> None:
+        self.leader = np.concatenate([position, values])
 
-    def _learn(self, change: Floats) -> None:
-        step = self.last_step
-        change = np.where(step == 0, 0, change)  # a coordinate that rests on a wall teaches nothing
-        curvature = step @ change
-        if not curvature > 1e-10 * np.sqrt((step @ step) * (change @ change)):
-            return
-        if not self.scale or not self.inverse.size:
-            self.scale = float((step @ step) / curvature)
-        if self.inverse.size:
-            change = change * self.scale
-            pulled, curvature = self.inverse @ change, curvature * self.scale
-            mixed = np.outer(step, pulled)
-            gain = (1 + change @ pulled / curvature) * np.outer(step, step)
-            self.inverse = self.inverse + (gain - (mixed + mixed.T)) / curvature
+    def tell(self, points: Floats, scores: Scores) -> bool:
+        table, count = scores.table(), len(self.lengths)
+        if table.shape[1] != len(self.values):
+            return True  # the start came from memory, which keeps no excess
+        if count:
+            before = float(self._penalised(self.values))
+            gains = before - self._penalised(table[:count])
+            best = int(gains.argmax())
+            # The differences around the first step are worth more than a slightly better one.
+            best = 0 if len(self.asked) and gains[0] > gains[best] / 2 > 0 else best
+            if not gains[best] > 0:
+                self.hopeful = False
+                self.reach = 0.3 * self.lengths.min()
+                return bool(self.reach < 1e-4) and self._try_other_differences()
+            self.hopeful = best == 0 and self.reach == 1
+            jumped = self._move(points[best], table[best])
+            if self._has_settled(before):
+                return True
+            if best or jumped or np.isfinite(self.slopes).any():
+                return False
+        self._measure_slopes(points[count:], table[count:])
+        return not np.isnan(self.slopes[:, 0]).any() and self._aim()
 
-    def _scale_now(self) -> float:
-        """Before any curvature is known, a step of a third of the box."""
-        return self.scale or 0.3 / (np.abs(self.slopes[:, 0]).max() or 1)
-
-    def _direction(self) -> Floats:
-        slope, x = self.slopes[:, 0], self.base[self.free]
-        held = np.where(slope > 0, x <= self.box.low[self.free], x >= self.box.high[self.free])
-        slope = np.where(held, 0, slope)
-        downhill = self.inverse @ slope if self.inverse.size else slope
-        return np.where(held, 0, -self._scale_now() * downhill)
-
-    def _constrained_direction(self) -> Floats:
-        """The quadratic programme as a least-distance problem (Lawson and Hanson, chapter 23)."""
-        from scipy.optimize import nnls
-
-        n, x, m = len(self.free), self.base[self.free], len(self.excess)
-        try:
-            root = np.linalg.cholesky(self.inverse if self.inverse.size else np.eye(n))
-        except np.linalg.LinAlgError:
-            return np.zeros(n)
-        root = root * np.sqrt(self._scale_now())
-        normals = np.concatenate([self.slopes[:, 1:].T, np.eye(n), -np.eye(n)])
-        walls = np.concatenate([x - self.box.high[self.free], self.box.low[self.free] - x])
-        free_step, rows = -root @ (root.T @ self.slopes[:, 0]), normals @ root
-        sizes = np.linalg.norm(rows, axis=1) + 1e-300
-        margins = _INSIDE * np.linalg.norm(normals[:m], axis=1)
-        # Where the linearised constraints contradict each other, mend them only in part.
-        for share in 1, 0.3, 0.03:
-            excess = np.where(self.excess > 0, share * self.excess, self.excess) + margins
-            needs = (np.concatenate([excess, walls.clip(-1e3)]) + normals @ free_step) / sizes
-            unit = max(needs.max(), 1e-300)
-            system = np.vstack([-rows.T / sizes, (needs / unit).clip(-1e12)])
-            try:
-                weights, distance = nnls(system, np.eye(n + 1)[n], maxiter=30 * len(needs))
-            except (RuntimeError, ValueError):
-                continue
-            if distance > 1e-7:
-                prices = weights * unit / (sizes * distance**2)
-                self.prices = prices[:m]
-                self.penalties = np.maximum(2 * self.prices, (self.penalties + self.prices) / 2)
-                return free_step - root @ (rows.T @ prices)
-        return np.zeros(n)
-
-    def _step(self, points: Floats, scores: Scores, incumbent: Point) -> bool:
-        before = self.cost + self.excess.clip(0) @ self.penalties
-        values = np.nan_to_num(scores.cost + scores.excess.clip(0) @ self.penalties, nan=np.inf)
-        i = values.argmin()
-        if not values[i] < before:
-            return self._try_other_differences()
-        self.last_step = (points[i] - self.base)[self.free]
-        self.base, self.cost, self.excess = (
-            points[i].copy(),
-            scores.cost[i],
-            scores.excess[i].copy(),
+    def _move(self, position: Floats, values: Floats) -> bool:
+        """Returns whether it went to where another descent has got, which is much lower."""
+        self.earlier_base, self.earlier_slopes = self.base, self.slopes
+        before, self.base, self.values = (
+            self._penalised(self.values),
+            position.copy(),
+            values.copy(),
         )
-        self.recent[self.steps % len(self.recent)] = before - values[i]
+        self._forget_slopes()
+        if len(self.leader) != len(position) + len(values):
+            return False
+        position, values = np.split(self.leader, [len(position)])
+        now = self._penalised(self.values)
+        if jumps := now - self._penalised(values) > 3 * (before - now):
+            self.base, self.values = position.copy(), values.copy()
+        return bool(jumps)
+
+    def _has_settled(self, before: float) -> bool:
+        now = float(self._penalised(self.values))
+        self.recent[self.steps % len(self.recent)] = before - now
         self.steps += 1
         gain = self.recent.sum()
-        if is_hopeless(gain, values[i], incumbent) or self.steps > 100 + 20 * len(self.free):
+        return bool(
+            gain <= 1e-12 * abs(now)
+            or self.context.is_hopeless(0.03 * gain, now)
+            or self.steps > 100 + 20 * len(self.direction)
+        )
+
+    def _measure_slopes(self, points: Floats, table: Floats) -> None:
+        """Least squares gives a central difference where both sides have a value."""
+        usable = np.isfinite(table).all(axis=1)
+        moves = (points[usable] - self.base)[:, self.context.box.reals]
+        changes, asked = table[usable] - self.values, self.asked[usable]
+        h = moves[np.arange(len(asked)), asked]
+        wanted = np.unique(self.asked)
+        if np.count_nonzero(moves) > np.count_nonzero(h):  # a repair has turned them off the axes
+            self.slopes[wanted] = np.linalg.lstsq(moves, changes, 1e-4)[0][wanted]
+            return
+        products = np.zeros_like(self.slopes)
+        np.add.at(products, asked, h[:, None] * changes)
+        self.slopes[wanted] = (products / np.bincount(asked, h * h, len(products))[:, None])[wanted]
+        self.attempts[wanted] += 1
+        self.slopes[(self.attempts >= _ATTEMPTS) & np.isnan(self.slopes[:, 0])] = 0
+
+    def _aim(self) -> bool:
+        box, gradient = self.context.box, self.slopes[:, 0]
+        if not np.isfinite(self.slopes).all():
             return True
-        return gain <= 1e-12 * abs(values[i]) and self._try_other_differences()
+        # Before any curvature is known, a step of a third of the range.
+        guess = float(np.abs(gradient / box.lengths(self.base)[box.reals]).max() or 1) / 0.3
+        if self.earlier_base.size:
+            step = (self.base - self.earlier_base)[box.reals]
+            change = (self.slopes - self.earlier_slopes) @ np.append(1, self.prices)
+            # A coordinate that rests on a wall teaches nothing.
+            self.curvature.learn(step, np.where(step == 0, 0, change), self.prices.size > 0, guess)
+        self.direction, self.reach = self._direction(self.room(), guess), 1.0
+        if np.isfinite(self.direction).all() and self.direction.any():
+            return False
+        return self._try_other_differences()
+
+    def _direction(self, room: Floats, guess: float) -> Floats:
+        gradient, normals = self.slopes[:, 0], self.slopes[:, 1:].T
+        excess = self.values[1:] + _INSIDE * np.sqrt((normals * normals).sum(axis=1))
+        if self.curvature.matrix.size:
+            root = self.curvature.inverse_root(guess)
+            step = nearest_feasible(-gradient @ root, normals @ root, excess, root, room)
+            direction = step and root @ step.whitened
+        else:
+            pull = self.slopes @ np.append(1, self.prices)
+            free = np.where(pull > 0, room[0] < 0, room[1] > 0)
+            if not len(excess):
+                return -self.curvature.inverse_times(gradient * free, guess) * free
+            scale = free / np.sqrt(self.curvature.scale or guess)
+            step = nearest_feasible(-gradient * scale, normals * scale, excess)
+            direction = step and scale * step.whitened
+        if step is None or direction is None:
+            return np.zeros(len(gradient))
+        self.prices = step.prices
+        # Each stays above its Lagrange multiplier, and falls only slowly (Powell, 1978).
+        self.penalties = np.maximum(1.5 * step.prices, (self.penalties + step.prices) / 2)
+        return direction
 
     def _try_other_differences(self) -> bool:
+        """Returns whether none are left."""
         self.level += 1
-        self.last_step = np.zeros_like(self.last_step)
-        return self.level >= len(_DIFFERENCES) - (self.steps > 0)
+        self.earlier_base = np.empty(0)
+        self._forget_slopes()
+        modelled = len(self.direction) <= MOST_MODELLED
+        return self.level >= len(_DIFFERENCES) - (self.steps > 0 or modelled)

@@ -1,0 +1,98 @@
+"""The space as the searches see it: only the coordinates that can move, each in units of its own.
+
+Coordinates are divided by a power of two and never shifted, so no digit of a point is lost,
+however wide the bounds are.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from raypso.arrays import Floats
+from raypso.objectives.space import Space
+
+# Bounds that are this many times wider than the start's size stand for "no limit".
+_GENEROUS = 1e4
+_OPEN_REACH = 1e3  # how much wider than the start range a restart may look on an open side
+
+
+class Box:
+    def __init__(self, space: Space, has_start_range: bool) -> None:
+        self._space, span = space, space.box[1] - space.box[0]
+        moving = np.flatnonzero((span > space.grain) | space.open)
+        moving = moving if moving.size else np.arange(1)
+        self._moving: Any = slice(None) if len(moving) == len(span) else moving
+        self.dimensions = len(moving)
+
+        home, generous = _home(space, has_start_range)
+        unit = np.where(generous, home[1] - home[0], span)[moving]
+        unit = np.where(unit > 0, unit, 1.0)
+        self._scale = 2.0 ** np.rint(np.log2(unit))
+        self._unit = unit / self._scale
+        self.low, self.high = self.points(space.low), self.points(space.high)
+        self.home = self.points(home)  # a low and a high row: where the run begins
+        self._generous = generous[moving]
+        self._widest = np.where(
+            space.open[moving], _OPEN_REACH * self._unit, span[moving] / self._scale
+        )
+        self.is_generous = bool(self._generous.any())
+        # The width of one step of each integer coordinate, and 0 for a real one.
+        self.grain = space.grain[moving] / self._scale
+        self.reals = np.flatnonzero(self.grain == 0)
+        self.has_integers = len(self.reals) < self.dimensions
+        self.real_walls = np.array([self.low, self.high])[:, self.reals]
+
+    def points(self, positions: Floats) -> Floats:
+        return np.ascontiguousarray(positions[..., self._moving] / self._scale)
+
+    def positions(self, points: Floats) -> Floats:
+        """Always within the bounds, whatever a search has come up with."""
+        space = self._space
+        if isinstance(self._moving, slice):
+            positions = points * self._scale
+        else:
+            positions = np.tile(space.box[0], (len(points), 1))
+            positions[:, self._moving] = points * self._scale
+        return np.fmin(np.fmax(positions, space.low, out=positions), space.high, out=positions)
+
+    def rounded(self, points: Floats) -> Floats:
+        """With each integer coordinate at the value that the objective sees."""
+        if not self.has_integers:
+            return points
+        return self.points(self._space.encode(self._space.decode(self.positions(points))))
+
+    def lengths(self, point: Floats) -> Floats:
+        """How long a bold step from here is, in each coordinate."""
+        if not self.is_generous:
+            return self._unit
+        return np.maximum(self._unit, np.minimum(2 * np.abs(point), self.high - self.low))
+
+    def region(self, point: Floats, boldness: float) -> Floats:
+        """A low and a high row for a fresh start: the bounds, unless they are generous.
+
+        Then it lies around `point`, and a `boldness` from 0 to 1 widens it to all of them.
+        """
+        walls = np.array([self.low, self.high])
+        if not self.is_generous:
+            return walls
+        lengths = self.lengths(point)
+        reach = lengths * np.maximum(1, self._widest / lengths) ** boldness
+        return np.where(self._generous, (point + [[-1], [1]] * reach).clip(*walls), walls)
+
+    def mirrored(self, points: Floats) -> Floats:
+        inside = points.clip(self.low, self.high)
+        return (inside + (inside - points)).clip(self.low, self.high)
+
+
+def _home(space: Space, has_start_range: bool) -> tuple[Floats, Any]:
+    """The range in which to begin, and which coordinates have bounds that say nothing of scale."""
+    start, span = space.start_ranges[:2], space.box[1] - space.box[0]
+    if has_start_range:
+        width = start[1] - start[0]
+        return start, space.open | ((width > 0) & (span >= _GENEROUS * width / 2))
+    given = space.start_points()
+    anchor = given[0] if len(given) else np.zeros(len(span)).clip(space.low, space.high)
+    size = np.maximum(np.abs(anchor), 3 * space.grain)
+    generous = ~space.open & (span >= _GENEROUS * np.maximum(size, 1))
+    near = (anchor + [[-1], [1]] * np.where(size > 0, size, 1)).clip(space.low, space.high)
+    return np.where(generous, near, start), generous | space.open

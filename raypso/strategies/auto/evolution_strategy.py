@@ -1,0 +1,146 @@
+"""A CMA-ES that never waits, and that tries the minima of a quadratic fitted to its samples.
+
+It samples on demand, and makes a generation of whatever results have arrived. Each counts as a
+step from the present mean, cut to a likely length (Hansen, "Injecting External Solutions Into
+CMA-ES"), so a late, mirrored, repaired or modelled point needs no care of its own.
+"""
+
+import math
+
+import numpy as np
+
+from raypso.arrays import Floats, Integers
+from raypso.strategies.auto.cma_es import CmaEs
+from raypso.strategies.auto.quadratic_model import (
+    MOST_MODELLED,
+    count_terms,
+    least_squares_quadratic,
+    steps_within,
+)
+from raypso.strategies.auto.search import Context, Scores, Stateful
+
+_SIGMA = 0.2  # of the range
+_MODEL_RADII = np.array([0.5, 1.5, 30])  # in lengths of a typical sample
+_LONGEST_PAUSE = 32  # generations without a model
+_MARGIN = 0.2  # the least deviation of an integer coordinate, in steps
+_STALL = 60  # generations
+
+
+class EvolutionStrategy(Stateful):
+    KEYS = (
+        "population", "born", "outstanding", "points", "merit", "cost", "modelled", "known_points",
+        "known_costs", "model_first", "model_count", "model_at", "pause", "recent", "best_median",
+        "best_median_at", "centre", "typical_cost",
+    )  # fmt: skip
+    PARTS = {"es": CmaEs}  # noqa: RUF012
+
+    def __init__(
+        self, context: Context, mean: Floats, lengths: Floats, population: int, born: int
+    ) -> None:
+        """`born` is the number of its first point."""
+        n = len(mean)
+        self.context, self.population, self.born = context, population, born
+        self.es, self.outstanding = CmaEs(mean, _SIGMA, lengths), 0
+        self._forget_generation()
+        self.known_points, self.known_costs = np.empty((0, n)), np.empty(0)
+        # The numbers of the last model's points, and the generation at which to fit the next.
+        self.model_first, self.model_count, self.model_at, self.pause = 0, 0, 1, 0
+        self.recent = np.full(10 + 30 * n // population, np.inf)
+        self.best_median, self.best_median_at = math.inf, 0
+        # Moving averages of the mean, in which noise cancels, and of the median cost.
+        self.centre, self.typical_cost = mean.copy(), math.inf
+
+    def _forget_generation(self) -> None:
+        self.points, self.cost = np.empty((0, len(self.es.mean))), np.empty(0)
+        self.merit, self.modelled = np.empty((2, 0), np.int64)
+
+    def ask(self, first: int, count: int) -> Floats:
+        """`first` is the number of the first of these points."""
+        es, box = self.es, self.context.box
+        self.outstanding += count
+        z = self.context.random.standard_normal((count, box.dimensions))
+        if es.generation >= self.model_at and box.dimensions <= MOST_MODELLED:
+            steps = self._model_steps()[::-1][:count]
+            z[: len(steps)] = steps
+            self.model_first, self.model_count = first, len(steps)
+            self.model_at = es.generation + 1 + self.pause
+            points = es.points_at(z)
+            points[: len(steps)] = points[: len(steps)].clip(box.low, box.high)
+            return box.mirrored(points)
+        return box.mirrored(es.points_at(z))
+
+    def _model_steps(self) -> Floats:
+        n = len(self.es.mean)
+        if len(self.known_costs) < 2 * n + 2 or self.context.incumbent.excess.size:
+            return np.empty((0, n))
+        z = self.es.normals_of(self.context.box.rounded(self.known_points))
+        try:
+            slope, hessian = least_squares_quadratic(z, self.known_costs)
+            curvatures, axes = np.linalg.eigh(hessian)
+        except np.linalg.LinAlgError:
+            return np.empty((0, n))
+        steps, shifts = steps_within(slope @ axes, curvatures, _MODEL_RADII * n**0.5)
+        steps = steps[np.append(True, shifts[1:] != shifts[:-1])] @ axes.T
+        return steps[np.isfinite(steps).all(axis=1)]
+
+    def tell(self, numbers: Integers, points: Floats, scores: Scores) -> bool:
+        """The numbers rise. Returns whether this search is over."""
+        own = slice(numbers.searchsorted(self.born), None)
+        modelled = (numbers >= self.model_first) & (numbers < self.model_first + self.model_count)
+        self.points = np.concatenate([self.points, points[own]])
+        self.merit = np.concatenate([self.merit, scores.merit[own]])
+        self.cost = np.concatenate([self.cost, scores.cost[own]])
+        self.modelled = np.concatenate([self.modelled, modelled[own]])
+        self.outstanding -= len(numbers[own])
+        # Generations that are smaller than the number of samples still out would all be stale.
+        enough = max(self.population, min(self.outstanding, self.context.width))
+        return len(self.cost) >= enough and self._next_generation()
+
+    def _next_generation(self) -> bool:
+        es, box, n = self.es, self.context.box, len(self.es.mean)
+        order = self.merit.argsort(kind="stable")
+        points, costs, modelled = self.points[order], self.cost[order], self.modelled[order]
+        self._forget_generation()
+        if modelled.any():
+            # A model costs time, so one that does not help is fitted ever more rarely.
+            helped = modelled.argmax() <= len(order) // 10
+            self.pause = 0 if helped else min(_LONGEST_PAUSE, 1 + self.pause * 3 // 2)
+            self.model_at = min(self.model_at, es.generation + 1 + self.pause)
+        if n <= MOST_MODELLED:
+            finite, terms = np.isfinite(costs), count_terms(n)
+            room = min(max(2 * terms, len(costs)), 4 * terms)
+            self.known_points = np.concatenate([points[finite], self.known_points])[:room]
+            self.known_costs = np.concatenate([costs[finite], self.known_costs])[:room]
+
+        z = es.normals_of(points)
+        longest = n**0.5 + 2 * n / (n + 2)
+        z *= np.minimum(1, longest / np.sqrt((z * z).sum(axis=1)))[:, None]
+        es.update(z)
+        es.mean = es.mean.clip(box.low, box.high)
+        self._average(costs.item(len(costs) // 2))
+        if es.generation % (1 + 10 * n // (8 * len(z))) == 0 and not es.renew_root():
+            return True
+        deviations = es.deviations()
+        if box.has_integers:
+            # Once much narrower than a step, it would never try a neighbouring integer again.
+            es.stretch = es.stretch * np.maximum(1, _MARGIN * box.grain / deviations)
+        resolved = deviations > 1e-15 * np.maximum(np.abs(es.mean), 1e-2)
+        return not resolved.any() or self._has_settled(costs)
+
+    def _average(self, median: float) -> None:
+        """Over many generations while they differ by no more than the noise, and otherwise one."""
+        weight, lag = 1.0, self.typical_cost - median
+        if abs(lag) < 2 * self.context.noise:
+            weight = 1 / (1 + self.es.generation / 8)
+            median += (1 - weight) * lag
+        self.centre, self.typical_cost = self.centre + weight * (self.es.mean - self.centre), median
+
+    def _has_settled(self, costs: Floats) -> bool:
+        generation, median = self.es.generation, costs[len(costs) // 2]
+        self.recent[generation % len(self.recent)] = costs[0]
+        spread = max(self.recent.max(), median) - self.recent.min()
+        if spread <= 1e-13 * abs(costs[0]) or self.context.is_hopeless(spread / 10, costs[0]):
+            return True
+        if median < self.best_median:
+            self.best_median, self.best_median_at = median, generation
+        return generation - self.best_median_at > _STALL + 2 * len(self.recent)
