@@ -14,6 +14,7 @@ from raypso.objectives.space import Space
 # Bounds that are this many times wider than the start's size stand for "no limit".
 _GENEROUS = 1e4
 _OPEN_REACH = 1e3  # how much wider than the start range a restart may look on an open side
+_SIDES = np.array([[-1], [1]])
 
 
 class Box:
@@ -33,7 +34,7 @@ class Box:
         self.home = self.points(home)  # a low and a high row: where the run begins
         self._generous = generous[moving]
         self._widest = np.where(
-            space.open[moving], _OPEN_REACH * self._unit, span[moving] / self._scale
+            np.asarray(space.open)[moving], _OPEN_REACH * self._unit, span[moving] / self._scale
         )
         self.is_generous = bool(self._generous.any())
         # The width of one step of each integer coordinate, and 0 for a real one.
@@ -77,11 +78,17 @@ class Box:
             return walls
         lengths = self.lengths(point)
         reach = lengths * np.maximum(1, self._widest / lengths) ** boldness
-        return np.where(self._generous, (point + [[-1], [1]] * reach).clip(*walls), walls)
+        return np.where(self._generous, (point + _SIDES * reach).clip(*walls), walls)
+
+    def clipped(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, self.low), self.high)
 
     def mirrored(self, points: Floats) -> Floats:
-        inside = points.clip(self.low, self.high)
-        return (inside + (inside - points)).clip(self.low, self.high)
+        inside = self.clipped(points)
+        return self.clipped(inside + (inside - points))
+
+    def scattered(self, region: Floats, count: int, random: np.random.Generator) -> Floats:
+        return random.uniform(region[0], region[1], (count, self.dimensions))
 
 
 def _home(space: Space, has_start_range: bool) -> tuple[Floats, Any]:
@@ -94,5 +101,5 @@ def _home(space: Space, has_start_range: bool) -> tuple[Floats, Any]:
     anchor = given[0] if len(given) else np.zeros(len(span)).clip(space.low, space.high)
     size = np.maximum(np.abs(anchor), 3 * space.grain)
     generous = ~space.open & (span >= _GENEROUS * np.maximum(size, 1))
-    near = (anchor + [[-1], [1]] * np.where(size > 0, size, 1)).clip(space.low, space.high)
+    near = (anchor + _SIDES * np.where(size > 0, size, 1)).clip(space.low, space.high)
     return np.where(generous, near, start), generous | space.open

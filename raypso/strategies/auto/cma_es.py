@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypso.arrays import Floats
+from raypso.strategies.auto.quadratic_model import principal_axes
 from raypso.strategies.auto.search import MOST_ROTATED, Stateful
 
 
@@ -100,10 +101,12 @@ class CmaEs(Stateful):
 
     def renew_root(self) -> bool:
         """Returns whether the covariance still has one."""
-        if not np.isfinite(self.covariance).all():
-            return False
-        rotated = self.covariance.ndim == 2
-        variances, axes = np.linalg.eigh(self.covariance) if rotated else (self.covariance, None)
+        variances, axes = self.covariance, None
+        if self.covariance.ndim == 2:
+            try:
+                variances, axes = principal_axes(self.covariance)
+            except np.linalg.LinAlgError:
+                return False
         if not variances.min() > 1e-15 * variances.max():
             return False
         lengths = np.sqrt(variances)

@@ -40,7 +40,7 @@ class CoordinateSearch(Search):
         points = np.tile(self.base, (count + merges, 1))
         points[np.arange(count), c] += np.where(outside, -jump / 2, jump)
         points[count:] = merged
-        return points.clip(box.low, box.high)
+        return box.clipped(points)
 
     def tell(self, points: Floats, scores: Scores) -> bool:
         better = np.flatnonzero(scores.merit < self.merit)

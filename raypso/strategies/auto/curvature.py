@@ -42,7 +42,7 @@ class Curvature(Stateful):
             change, curvature = share * change + (1 - share) * pushed, 0.2 * expected
         elif curvature < expected:
             # Self-scaling: BFGS is slow to correct an estimate that is too large.
-            factor = max(0.2, curvature / expected)
+            factor = max(0.2, float(curvature / expected))
             self.matrix, pushed, expected = self.matrix * factor, pushed * factor, expected * factor
         self.matrix = (
             self.matrix + np.outer(change, change / curvature) - np.outer(pushed, pushed / expected)
@@ -66,7 +66,7 @@ class Curvature(Stateful):
         scale = self.scale or guess
         if pairs:
             _, y, rho = pairs[-1]
-            scale = rho * (y @ y)
+            scale = float(rho * (y @ y))
         result = gradient / scale
         for (s, y, rho), alpha in zip(pairs, reversed(alphas), strict=True):
             result = result + (alpha - rho * (y @ result)) * s

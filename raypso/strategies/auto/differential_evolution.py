@@ -24,7 +24,7 @@ class DifferentialEvolution(Search):
         self.context, self.allowance, self.spent, self.turn = context, allowance, 0, 0
         n = context.box.dimensions
         size = self.first_size = int(np.clip(0.8 * allowance**0.5, _FEWEST, min(_MOST, 25 * n)))
-        self.members = context.random.uniform(*region, (size, n))
+        self.members = context.box.scattered(region, size, context.random)
         self.merit, self.cost = np.full(size, WORST), np.full(size, np.inf)
         self.archive = np.empty((0, n))
         self.history = np.tile([0.3, 0.8], (_HISTORY, 1))  # of the scale F and the crossover CR
@@ -52,7 +52,7 @@ class DifferentialEvolution(Search):
         third = pool[(u[4] * len(pool)).astype(int)]
         pull = 0.7 if progress < 0.2 else 0.8 if progress < 0.4 else 1.2
         mutant = x + scale[:, None] * (pull * (leader - x) + other - third)
-        inside = mutant.clip(box.low, box.high)
+        inside = box.clipped(mutant)
         mutant = np.where(inside == mutant, mutant, (inside + x) / 2)
         crossed = random.random((size, n)) < crossover[:, None]
         crossed[np.arange(size), (u[5] * n).astype(int)] = True

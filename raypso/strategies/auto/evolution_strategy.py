@@ -15,6 +15,7 @@ from raypso.strategies.auto.quadratic_model import (
     MOST_MODELLED,
     count_terms,
     least_squares_quadratic,
+    principal_axes,
     steps_within,
 )
 from raypso.strategies.auto.search import Context, Scores, Stateful
@@ -65,7 +66,7 @@ class EvolutionStrategy(Stateful):
             self.model_first, self.model_count = first, len(steps)
             self.model_at = es.generation + 1 + self.pause
             points = es.points_at(z)
-            points[: len(steps)] = points[: len(steps)].clip(box.low, box.high)
+            points[: len(steps)] = box.clipped(points[: len(steps)])
             return box.mirrored(points)
         return box.mirrored(es.points_at(z))
 
@@ -76,12 +77,13 @@ class EvolutionStrategy(Stateful):
         z = self.es.normals_of(self.context.box.rounded(self.known_points))
         try:
             slope, hessian = least_squares_quadratic(z, self.known_costs)
-            curvatures, axes = np.linalg.eigh(hessian)
+            curvatures, axes = principal_axes(hessian)
         except np.linalg.LinAlgError:
             return np.empty((0, n))
-        steps, shifts = steps_within(slope @ axes, curvatures, _MODEL_RADII * n**0.5)
-        steps = steps[np.append(True, shifts[1:] != shifts[:-1])] @ axes.T
-        return steps[np.isfinite(steps).all(axis=1)]
+        steps = steps_within(slope @ axes, curvatures, _MODEL_RADII * n**0.5)
+        squares = (steps * steps).sum(axis=1).tolist()
+        distinct = {square: row for row, square in enumerate(squares) if square < math.inf}
+        return steps[list(distinct.values())] @ axes.T
 
     def tell(self, numbers: Integers, points: Floats, scores: Scores) -> bool:
         """The numbers rise. Returns whether this search is over."""
@@ -116,7 +118,7 @@ class EvolutionStrategy(Stateful):
         longest = n**0.5 + 2 * n / (n + 2)
         z *= np.minimum(1, longest / np.sqrt((z * z).sum(axis=1)))[:, None]
         es.update(z)
-        es.mean = es.mean.clip(box.low, box.high)
+        es.mean = box.clipped(es.mean)
         self._average(costs.item(len(costs) // 2))
         if es.generation % (1 + 10 * n // (8 * len(z))) == 0 and not es.renew_root():
             return True

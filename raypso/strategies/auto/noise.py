@@ -36,7 +36,7 @@ class NoiseProbe(Search):
         return self.noise * min(1, cost / self.cost) if self.noise else 0.0
 
     def is_due(self, evaluations: int) -> bool:
-        outdated = self.noise > _CLEAR * self.cost and self.estimate() < 0.3 * self.noise
+        outdated = self.in_a_row and self.estimate() < 0.3 * self.noise
         if evaluations < self.next_at and not outdated:
             return False
         self.next_at = (evaluations + self.context.width) * (2 if self.in_a_row else 8)

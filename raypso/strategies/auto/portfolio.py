@@ -118,7 +118,7 @@ class Portfolio(Stateful):
         region = box.home
         if first >= 10 * self.context.width:
             region = box.region(box.home.mean(axis=0), random.random())
-        return random.uniform(*region, (count, box.dimensions))
+        return box.scattered(region, count, random)
 
     def tell(self, ids: Integers, points: Floats, scores: Scores, fresh: int) -> None:
         """The ids rise. `fresh` of them were evaluated, and the others were known already."""

@@ -53,7 +53,7 @@ class Pso(Search):
             pull = (factors * (pulls @ axes)).sum(axis=0) @ axes.T
         else:
             pull = (factors * pulls).sum(axis=0)
-        self.position = (x + _INERTIA * self.velocity + pull).clip(box.low, box.high)
+        self.position = box.clipped(x + _INERTIA * self.velocity + pull)
         self.velocity = self.position - x
         return self.position
 

@@ -1,42 +1,60 @@
-"""Quadratic models of scattered values, and their minima within a radius."""
+"""Quadratic models of scattered values, and their minima within a radius.
+
+LAPACK is called directly, since NumPy's checks take longer than these small problems.
+"""
 
 import functools
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from raypso.arrays import Floats
+from raypso.kernels.quadratic import fill_covariance, fill_design, fill_steps
 
 MOST_MODELLED = 40  # dimensions
 
-# Levenberg shifts, as shares of one that is sure to keep a step within its radius.
 _SHIFTS = np.concatenate([np.logspace(-12, -3.2, 12), np.logspace(-3, 0, 40)])
 
 # What is expected of a function before its values are seen, relative to its quadratic terms.
 _CUBIC = 0.03
-_ISOTROPIC = 4.0
-_ROUGHNESS = 0.01
-_FAR = 1e-5
-_OUTLIER = 0.01
+_ISOTROPIC = 4.0  # the same curvature in every direction
+_ROUGHNESS, _FAR = 0.01, 1e-5  # errors that grow with the distance's square and fourth power
+_OUTLIER = 0.01  # and with the value itself
 
 
 def count_terms(n: int) -> int:
     return (n + 1) * (n + 2) // 2
 
 
-def steps_within(slope: Floats, curvatures: Floats, radii: Floats) -> tuple[Floats, Floats]:
-    """For each radius, the trust-region step along the model's axes, and its Levenberg shift."""
-    largest = (np.sqrt(slope @ slope) + 1e-300) / radii.min()
-    shifts = max(0, -curvatures.min()) + largest * _SHIFTS
-    steps = -slope / (curvatures + shifts[:, None])
-    too_long = ~((steps * steps).sum(axis=1)[:, None] <= radii**2)
-    chosen = np.minimum(too_long.sum(axis=0), len(shifts) - 1)
-    return steps[chosen], shifts[chosen]
+def principal_axes(symmetric: Floats) -> tuple[Floats, Floats]:
+    """As `numpy.linalg.eigh`."""
+    sizes, axes, failed = lapack.dsyevd(symmetric)
+    if failed or not np.isfinite(sizes[0] + sizes[-1]):
+        raise np.linalg.LinAlgError
+    return sizes, axes
+
+
+def steps_within(slope: Floats, curvatures: Floats, radii: Floats) -> Floats:
+    """For each radius, the trust-region step along the model's axes."""
+    steps = np.empty((len(radii), len(slope)))
+    fill_steps(slope, curvatures, radii, _SHIFTS, steps)
+    return steps
+
+
+def _least_squares(table: Floats, terms: int) -> Floats:
+    """The factors of the first `terms` columns that best give each of the others."""
+    products = table.T @ table
+    products.flat[:: len(products) + 1] = products.diagonal() * (1 + 1e-12) + 1e-300
+    _, factors, failed = lapack.dposv(products[:terms, :terms], products[:terms, terms:], lower=1)
+    if failed:
+        raise np.linalg.LinAlgError
+    return factors
 
 
 @functools.cache
-def _pairs(n: int) -> Any:
-    return np.triu_indices(n)
+def _pairs(n: int, is_mixed: bool) -> Any:
+    return np.triu_indices(n) if is_mixed else np.diag_indices(n)
 
 
 def least_squares_quadratic(z: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -44,18 +62,15 @@ def least_squares_quadratic(z: Floats, values: Floats) -> tuple[Floats, Floats]:
 
     While there are too few points for all terms, it has no mixed ones.
     """
-    n, terms = z.shape[1], count_terms(z.shape[1])
-    kept = values.argsort(kind="stable")[: max(3 * len(z) // 4, terms + n)]
-    z, values = z[kept], values[kept] - values[kept[0]]
-    i, j = _pairs(n) if len(z) >= terms + n else (np.arange(n),) * 2
-    design = np.concatenate([np.ones((len(z), 1)), z, z[:, i] * z[:, j]], axis=1)
-    weights = 20 - np.arange(len(z)) * (19 / len(z))
-    design *= weights[:, None]
-    normal = design.T @ design
-    normal.flat[:: len(normal) + 1] *= 1 + 1e-12
-    fit = np.linalg.solve(normal, (values * weights) @ design)
+    n, enough = z.shape[1], count_terms(z.shape[1]) + z.shape[1]
+    kept = values.argsort(kind="stable")[: max(3 * len(z) // 4, enough)]
+    is_mixed = len(kept) >= enough
+    pairs = _pairs(n, is_mixed)
+    design = np.empty((len(kept), n + len(pairs[0]) + 2))
+    fill_design(z[kept], values[kept], is_mixed, design)
+    fit = _least_squares(design, design.shape[1] - 1)[:, 0]
     half = np.zeros((n, n))
-    half[i, j] = fit[n + 1 :]
+    half[pairs] = fit[n + 1 :]
     return fit[1 : n + 1], half + half.T
 
 
@@ -69,37 +84,29 @@ class LocalModel:
     def __init__(self, z: Floats, values: Floats, radius: float, noise: float) -> None:
         """`radius` is that of the latest samples, and `noise` that of the first column."""
         m, n = z.shape
-        self._z, products = z, z @ z.T
-        squares = self._squares = products.diagonal().copy()
-        kernel = products * _CUBIC
-        kernel += 1
-        kernel *= products
-        kernel *= products
-        kernel += (_ISOTROPIC * squares)[:, None] * squares
-        fourth = squares * squares
-        errors = _ROUGHNESS * (fourth + 0.01 * radius**4) + _FAR * fourth * fourth
-        rises = np.abs(values[:, 0])
-        size = max(np.sort(rises / (squares + radius**2))[m // 2], 1e-300)
-        errors += (noise / size) ** 2 + _OUTLIER * (rises / size) ** 2
-        kernel.flat[:: m + 1] += errors
+        self._z, covariance = z, z @ z.T.copy()
+        squares = self._squares = covariance.diagonal().copy()
+        fill_covariance(covariance, squares, _CUBIC, _ISOTROPIC)
+        fourth, rises = squares * squares, np.abs(values[:, 0])
+        size = max(np.sort(rises / (squares + radius**2)).item(m // 2), 1e-300)
+        errors = (_ROUGHNESS + _FAR * fourth) * fourth + _OUTLIER * (rises / size) ** 2
+        errors += 0.01 * _ROUGHNESS * np.float64(radius) ** 4 + np.square(noise / size)
+        covariance.flat[:: m + 1] += errors
 
-        rows = 1 / np.sqrt(kernel.diagonal() + radius**4)  # equilibrates the system
-        linear = np.concatenate([rows[:, None], z * rows[:, None]], axis=1)
-        columns = 1 / np.sqrt((linear * linear).sum(axis=0) + 1e-300)
-        linear *= columns
-        system, right = np.zeros((m + n + 1, m + n + 1)), np.zeros((m + n + 1, values.shape[1]))
-        kernel *= rows
-        np.multiply(kernel, rows[:, None], out=system[:m, :m])
-        system[:m, m:], system[m:, :m], right[:m] = linear, linear.T, values * rows[:, None]
-        system.flat[m * (m + n + 2) :: m + n + 2] = -1e-12
-        solution = np.linalg.solve(system, right)
-        self._weights = solution[:m] * rows[:, None]
-        self.slopes = solution[m + 1 :] * columns[1:, None]  # a column for each of the values'
-        self.smoothed = values[:, 0] - errors * self._weights[:, 0]
+        root, failed = lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        table = np.concatenate([np.ones((m, 1)), z, values], axis=1)
+        whitened = lapack.dtrtrs(root, table, lower=1)[0]
+        linear = _least_squares(whitened, n + 1)
+        left = whitened[:, n + 1 :] - whitened[:, : n + 1] @ linear
+        self._weights = lapack.dtrtrs(root, left, lower=1, trans=1)[0]
+        self.slopes = linear[1:]  # a column for each of the values'
+        self.smoothed = values.item(0) - errors.item(0) * self._weights.item(0)  # the first value
 
     def hessian(self, factors: Floats) -> Floats:
         """Of the sum of the columns, each times its factor."""
-        weights = 2 * self._weights @ factors
+        weights = self._weights @ (2 * factors)
         hessian = (self._z.T * weights) @ self._z
         hessian.flat[:: len(hessian) + 1] += _ISOTROPIC * (weights @ self._squares)
         return hessian

@@ -47,7 +47,7 @@ class QuasiNewton(Descent):
         self._forget_slopes()
 
     def _forget_slopes(self) -> None:
-        self.slopes = np.full((len(self.direction), len(self.values)), np.nan)
+        self.slopes: Floats = np.full((len(self.direction), len(self.values)), np.nan)
         self.attempts = np.zeros(len(self.direction), np.int64)
 
     def ask(self, room: int) -> Floats:
@@ -90,7 +90,7 @@ class QuasiNewton(Descent):
     def suffices(self, arrived: Booleans) -> bool:
         trials, nearby = np.split(arrived, [len(self.lengths)])
         if len(nearby):
-            return trials[:1].all() and np.isin(self.asked, self.asked[nearby]).all()
+            return bool(trials[:1].all() and np.isin(self.asked, self.asked[nearby]).all())
         return bool(trials.mean() >= 0.6)
 
     def follow(self, position: Floats, values: Floats) -> None:

@@ -75,7 +75,7 @@ class Stateful:
     context: Context
 
     def state(self) -> dict[str, Any]:
-        state = {}
+        state: dict[str, Any] = {}
         for key in self.KEYS:
             state |= as_stored(key, getattr(self, key))
         for key in self.PARTS:

@@ -76,11 +76,11 @@ class Starts(Stateful):
             hop = box.grain * random.integers(-1, 2, n)
             hop *= random.random(n) < 3 / np.count_nonzero(box.grain)
             jitter = random.normal(0, 0.02, (4, n)) * box.lengths(x) * (box.grain == 0)
-            return Pso(self.context, (x + hop + jitter).clip(box.low, box.high), 0)
+            return Pso(self.context, box.clipped(x + hop + jitter), 0)
         # Mostly brief, to give the descents new starts; now and then larger and longer.
         stamina = number & -number
         size = max(10, min(self.context.width // 8, 1000)) * min(stamina, 8)
-        start = random.uniform(*self._region(number), (size, n))
+        start = box.scattered(self._region(number), size, random)
         return Pso(self.context, start, 2 * (stamina - 1) * max(1, n // 10))
 
     def descent(self, kind: int) -> Descent | None:

@@ -11,16 +11,23 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Booleans, Floats
-from raypso.strategies.auto.quadratic_model import LocalModel, count_terms, steps_within
+from raypso.kernels.quadratic import orthonormalise
+from raypso.strategies.auto.quadratic_model import (
+    LocalModel,
+    count_terms,
+    principal_axes,
+    steps_within,
+)
 from raypso.strategies.auto.quadratic_programme import nearest_feasible
 from raypso.strategies.auto.search import Context, Descent, Point, Scores
 
 _MEMORY, _MOST_POINTS = 13, 400  # points that are remembered for each dimension, and in all
-_LONG, _SHORT = 3.4, 0.55  # the lengths of the other trial steps, as shares of the first
-_MORE_LENGTHS = (0.15, 8.0, 0.65, 1.7, 0.05)
+# Of the trial steps, as shares of the first. Where a batch has room for two, the rows take turns.
+_LENGTHS = np.array([[1, *pair, 0.15, 8, 0.65, 1.7, 0.05] for pair in ((3.4, 0.55), (0.55, 3.4))])
+_ONE = np.ones(1)
 _CLOUD, _AHEAD = 0.9, 1.05  # the radius and the centre of the samples, as shares of the step
 _CLOUD_SHRINKS = 0.36  # at most, in one batch
-_RESHAPE, _MOST_RESHAPED = 0.85, 10.0  # the power and the limit of one batch's change of shape
+_RESHAPE, _MOST_RESHAPED = 0.85, math.log(10)  # the power and limit of one change of shape
 _SIGNAL = 4.0  # the least rise across the cloud, in units of the noise
 _INSIDE = 1e-14  # aim this far inside each constraint, so that rounding leaves it satisfied
 _STIFFNESS = 10  # of the penalties
@@ -62,24 +69,19 @@ class TrustRegion(Descent):
         self.lengths = np.sqrt((steps * steps).sum(axis=1))
         if len(steps):
             ahead = _AHEAD * steps[0]
-        samples = ahead + self.cloud * self._directions(count - len(steps))
+        directions = self.context.random.standard_normal((count - len(steps), n))
+        orthonormalise(directions)  # then they say the most about the slope
+        samples = ahead + self.cloud * directions
         reals = self.base[box.reals] + np.concatenate([steps, samples]) @ self.shape.T
         return self.placed(self._within_walls(reals))
-
-    def _directions(self, count: int) -> Floats:
-        """Orthogonal ones say the most about the slope."""
-        n = len(self.shape)
-        axes, triangle = np.linalg.qr(self.context.random.standard_normal((-(-count // n), n, n)))
-        signs = np.sign(triangle.diagonal(axis1=1, axis2=2))
-        return (axes * signs[:, None]).reshape(-1, n)[:count]
 
     def _within_walls(self, reals: Floats) -> Floats:
         """Points outside come back along the valley, since straight back would be up its side."""
         (low, high), rows = self.context.box.real_walls, np.arange(len(reals))
         for _ in range(3):
-            outside = reals - reals.clip(low, high)
-            if not outside.any():
+            if not ((reals < low) | (reals > high)).any():
                 return reals
+            outside = reals - reals.clip(low, high)
             covariance = self.shape @ self.shape.T
             worst = (outside**2 / covariance.diagonal()).argmax(axis=1)
             shares = outside[rows, worst] / covariance[worst, worst]
@@ -98,39 +100,48 @@ class TrustRegion(Descent):
             self.context.noise,
         )  # fmt: skip
 
-    def _steps(self, count: int) -> Floats:
-        """Also reshapes its coordinates, and sets the cloud's radius."""
-        model, factors, radius = self._fit(), np.append(1, self.prices), self.radius
-        curvatures, axes = np.linalg.eigh(model.hessian(factors))
-        slope = model.slopes @ factors
-        # A curvature matters only once it outweighs the slope.
-        floor = 1.3 * math.sqrt(slope @ slope) + 0.003 * np.linalg.norm(model.slopes[:, 0])
-        sizes = np.log(np.abs(curvatures) + floor + 1e-300)
-        sizes = (sizes - sizes.mean()).clip(-math.log(_MOST_RESHAPED), math.log(_MOST_RESHAPED))
-        freedom = max(0, 1 - np.count_nonzero(self.prices) / len(slope))
-        stretch = np.exp(_RESHAPE * freedom * (sizes.mean() - sizes))
-        if not np.isfinite(stretch).all():
-            raise np.linalg.LinAlgError
-        turn = axes * stretch  # from the new coordinates to the model's
-        self.shape = self.shape @ turn
-        self.inverse_shape = (axes / stretch).T @ self.inverse_shape
-        slope, curvatures = slope @ turn, curvatures * stretch**2
+    def _reshape(self, model: LocalModel) -> tuple[Floats, Floats, Floats]:
+        """Turn to the model's axes, and stretch them so that its valley is rounder.
 
-        (step,), _ = steps_within(slope, curvatures, np.ones(1))
+        Returns the way from these coordinates to the model's, and its slope and curvatures in them.
+        """
+        factors = np.concatenate([_ONE, self.prices])
+        curvatures, axes = principal_axes(model.hessian(factors))
+        slope, own_slope = model.slopes @ factors, model.slopes[:, 0]
+        # A curvature matters only once it outweighs the slope.
+        floor = 1.3 * math.sqrt(slope @ slope) + 0.003 * math.sqrt(own_slope @ own_slope) + 1e-300
+        if not floor < math.inf:
+            raise np.linalg.LinAlgError
+        sizes, n = np.log(np.abs(curvatures) + floor), len(slope)
+        sizes = np.minimum(np.maximum(sizes - sizes.sum() / n, -_MOST_RESHAPED), _MOST_RESHAPED)
+        # Where the constraints fix the point, the curvature is no guide.
+        freedom = max(0, 1 - np.count_nonzero(self.prices) / n)
+        stretch = np.exp(_RESHAPE * freedom * (sizes.sum() / n - sizes))
+        turn = axes * stretch
+        self.shape, self.inverse_shape = self.shape @ turn, (axes / stretch).T @ self.inverse_shape
+        return turn, slope @ turn, curvatures * stretch * stretch
+
+    def _steps(self, count: int) -> Floats:
+        """Also sets the cloud's radius."""
+        model, radius = self._fit(), self.radius
+        turn, slope, curvatures = self._reshape(model)
+        step = steps_within(slope, curvatures, _ONE)[0]
         length = math.sqrt(step @ step)
-        others = (_SHORT, _LONG) if self.batches % 2 else (_LONG, _SHORT)
-        shares = np.array([1, *others, *_MORE_LENGTHS][:count])
+        shares = _LENGTHS[self.batches % 2, :count]
         radii = shares * (1.0001 * length if curvatures[0] > 0 and length else 1)
-        steps, _ = steps_within(slope, curvatures, radii)
-        self.promise = -float(slope @ steps[0] + curvatures @ steps[0] ** 2 / 2)
+        steps = steps_within(slope, curvatures, radii)
+        self.promise = -float((slope + curvatures * steps[0] / 2) @ steps[0])
         room, moves = self.room() / radius, steps @ self.shape.T
-        if self.prices.size or (moves < room[0]).any() or (moves > room[1]).any():
+        if self.prices.size or ((moves < room[0]) | (moves > room[1])).any():
             steps = self._constrained_steps(model, turn, curvatures, shares, room)
         else:
             # A model tends to fall short in a long valley, so a longer step goes past its minimum.
-            reached = np.sqrt((steps * steps).sum(axis=1)) + 1e-300
-            past = np.minimum(shares * length / reached, 1 + 0.6 * (shares - 1))
-            steps *= np.where((shares > 1) & (past > 1.25), past, 1)[:, None]
+            for step, share in zip(steps, shares.tolist(), strict=True):
+                if share > 1:
+                    past = min(
+                        share * length / (math.sqrt(step @ step) + 1e-300), 0.4 + 0.6 * share
+                    )
+                    step *= past if past > 1.25 else 1
         if len(steps):
             length = math.sqrt(steps[0] @ steps[0])
         self.cloud = max(_CLOUD * length * radius, _CLOUD_SHRINKS * self.cloud)
@@ -138,7 +149,7 @@ class TrustRegion(Descent):
             steepness = np.abs(curvatures).mean() / 2 + math.sqrt(slope @ slope)
             least = radius * min(2, math.sqrt(_SIGNAL * noise / (steepness + 1e-300)))
             self.cloud, self.radius = max(self.cloud, least), max(radius, least)
-            self.table[0, 0] = self.values[0] = self.values[0] + model.smoothed[0]
+            self.table[0, 0] = self.values[0] = self.values[0] + model.smoothed
         return steps * radius
 
     def _constrained_steps(
@@ -167,7 +178,7 @@ class TrustRegion(Descent):
             length = math.sqrt(step @ step)
             if length <= 1.3 or shift >= steepest:
                 break
-            shift = min(steepest, (shift + curvatures @ step**2 / length**2) * length * 1.1)
+            shift = min(steepest, float(shift + curvatures @ step**2 / length**2) * length * 1.1)
         cut = min(1, 2 / (length or 1))
         if cut == 1:
             self.prices = prices
@@ -195,7 +206,7 @@ class TrustRegion(Descent):
 
     def _penalised(self, values: Floats) -> Any:
         """The augmented Lagrangian, by which a small miss of a curved limit is no setback."""
-        if not self.penalties.any():
+        if not (self.penalties.size and self.penalties.any()):
             return values[..., 0]
         pushed = (self.prices + self.penalties * values[..., 1:]).clip(0)
         excess = np.where(pushed > 0, values[..., 1:], -self.prices / self.penalties)
@@ -220,7 +231,8 @@ class TrustRegion(Descent):
         usable = np.isfinite(table).all(axis=1)
         if table.shape[1] != len(self.values) or not usable.any():
             return
-        points, table = points[usable], table[usable]
+        if not usable.all():
+            points, table = points[usable], table[usable]
         self.points = np.concatenate([self.points, points[:, self.context.box.reals]])
         self.table = np.concatenate([self.table, table])
         penalised = self._penalised(table)
