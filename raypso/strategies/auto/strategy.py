@@ -77,19 +77,23 @@ class Auto:
     def ask(self, count: int) -> Trials:
         planned = self._planned
         if len(planned.ids) < count:
-            pieces = self._plan(count - len(planned.ids))
+            pieces = self._plan(count * self._rounds_at_once() - len(planned.ids))
             planned = Trials(*map(np.concatenate, zip(planned, *pieces, strict=True)))
         self._planned = planned.rows(slice(count, None))
         return planned.rows(slice(count))
 
-    def _plan(self, count: int) -> list[Trials]:
-        """A long run of narrow rounds plans a few at once, which takes far less time."""
-        n, width = self._box.dimensions, self._context.width
+    def _rounds_at_once(self) -> int:
+        """A long run of narrow rounds plans a few together, which takes far less time."""
+        n = self._box.dimensions
         rounds = self._portfolio.shares.evaluations // (_AHEAD_EVERY * n)
-        rounds = min(rounds, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION * n // width)
+        return max(
+            1, min(rounds, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION * n // self._context.width)
+        )
+
+    def _plan(self, count: int) -> list[Trials]:
         with _one_blas_thread(), np.errstate(all="ignore"):
             self._read_inbox()
-            pieces = self._portfolio.ask(count * max(1, rounds))
+            pieces = self._portfolio.ask(count)
             self._mention_noise()
             return [Trials(ids, self._placed(points, on_walls)) for ids, points, on_walls in pieces]
 
