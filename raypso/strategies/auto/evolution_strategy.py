@@ -24,6 +24,7 @@ _SIGMA = 0.2  # of the range
 _MODEL_RADII = np.array([0.5, 1.5, 30])  # in lengths of a typical sample
 _LONGEST_PAUSE = 32  # generations without a model
 _MARGIN = 0.2  # the least deviation of an integer coordinate, in steps
+_SIGNAL = 3.0  # the least spread of the middle half of a generation, in units of the noise
 _STALL = 60  # generations
 
 
@@ -119,6 +120,8 @@ class EvolutionStrategy(Stateful):
         z *= np.minimum(1, longest / np.sqrt((z * z).sum(axis=1)))[:, None]
         es.update(z)
         es.mean = box.clipped(es.mean)
+        if 0 <= costs[3 * len(z) // 4] - costs[len(z) // 4] < _SIGNAL * self.context.noise:
+            self._rise_above_noise()
         self._average(costs.item(len(costs) // 2))
         if es.generation % (1 + 10 * n // (8 * len(z))) == 0 and not es.renew_root():
             return True
@@ -129,11 +132,18 @@ class EvolutionStrategy(Stateful):
         resolved = deviations > 1e-15 * np.maximum(np.abs(es.mean), 1e-2)
         return not resolved.any() or self._has_settled(costs)
 
+    def _rise_above_noise(self) -> None:
+        """Samples that differ only by noise make the mean wander, so they must not shrink."""
+        es, n = self.es, len(self.es.mean)
+        if (es.deviations() < _SIGMA * self.context.box.lengths(es.mean)).all():
+            es.sigma *= 1.2
+        self.population = min(math.ceil(self.population * 1.05), max(self.population, 10 * n))
+
     def _average(self, median: float) -> None:
         """Over many generations while they differ by no more than the noise, and otherwise one."""
         weight, lag = 1.0, self.typical_cost - median
         if abs(lag) < 2 * self.context.noise:
-            weight = 1 / (1 + self.es.generation / 8)
+            weight = 1 / (1 + self.es.generation / 4)
             median += (1 - weight) * lag
         self.centre, self.typical_cost = self.centre + weight * (self.es.mean - self.centre), median
 

@@ -12,19 +12,19 @@ from raypso.strategies.auto.search import Context, Scores, Search
 
 _SPACING = 1e-12  # of the range
 _ROUNDING = 1e-11  # of the cost: less than this is the arithmetic's own
-_CLEAR = 1e-4  # of the cost
+_CLEAR, _CLEAR_OF_FIRST = 1e-4, 1e-6  # of the cost; of the first, since a cusp at 0 is no noise
 _CLEAR_AFTER = 3  # probes in a row
 
 
 class NoiseProbe(Search):
-    KEYS = ("noise", "cost", "first_cost", "in_a_row", "next_at")
+    KEYS = ("noise", "cost", "first_cost", "in_a_row", "last_at")
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.noise, self.cost = 0.0, math.inf  # the last estimate, and the cost where it was made
         self.first_cost = 0.0
         self.in_a_row = 0  # probes that saw clear noise
-        self.next_at = 0  # evaluations
+        self.last_at = -context.width  # evaluations
 
     @property
     def is_clear(self) -> bool:
@@ -37,9 +37,10 @@ class NoiseProbe(Search):
 
     def is_due(self, evaluations: int) -> bool:
         outdated = self.in_a_row and self.estimate() < 0.3 * self.noise
-        if evaluations < self.next_at and not outdated:
+        next_at = (self.last_at + self.context.width) * (2 if self.in_a_row else 8)
+        if evaluations < next_at and not outdated:
             return False
-        self.next_at = (evaluations + self.context.width) * (2 if self.in_a_row else 8)
+        self.last_at = evaluations
         return True
 
     def ask(self, room: int) -> Floats:
@@ -66,7 +67,7 @@ class NoiseProbe(Search):
             noise = 0.0
         elif self.noise and self.cost / 2 < cost < 2 * self.cost:
             noise = math.hypot(noise, self.noise) / 2**0.5
-        is_clear = noise > max(_CLEAR * cost, _ROUNDING * self.first_cost) and not is_smooth
+        is_clear = noise > max(_CLEAR * cost, _CLEAR_OF_FIRST * self.first_cost) and not is_smooth
         self.in_a_row = self.in_a_row + 1 if is_clear else 0
         self.noise, self.cost = noise, max(cost, 1e-300)
         return False

@@ -185,9 +185,9 @@ class Portfolio(Stateful):
             return np.empty((0, context.box.dimensions))
         points = [context.incumbent.position]
         if isinstance(trust, TrustRegion) and self.starts.leading[TRUST]:
-            points.insert(0, trust.base)
+            points.insert(0, trust.centre)
         if self.cma and self.cma.es.generation:
-            is_near = self.cma.typical_cost <= context.incumbent.cost + 6 * context.noise
+            is_near = self.cma.typical_cost <= context.incumbent.cost + 9 * context.noise
             points.insert(0 if is_near else len(points), self.cma.centre)
         return np.array(points)
 

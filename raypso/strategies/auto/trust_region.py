@@ -40,7 +40,7 @@ class TrustRegion(Descent):
 
     KEYS = (
         "base", "values", "penalties", "prices", "points", "table", "shape", "inverse_shape",
-        "radius", "cloud", "lengths", "promise", "batches", "gained_at", "expected", "misses",
+        "radius", "cloud", "lengths", "promise", "batches", "gained_at", "expected", "misses", "centre",
     )  # fmt: skip
 
     def __init__(self, context: Context, start: Point, radius: float) -> None:
@@ -54,6 +54,7 @@ class TrustRegion(Descent):
         self.cloud = _CLOUD * self.radius
         self.lengths, self.promise = np.empty(0), 0.0  # of the trial steps; the first one's gain
         self.batches = self.gained_at = 0
+        self.centre = self.base.copy()  # under noise, a moving average of the models' minima
         self.expected, self.misses = self.values.copy(), np.zeros(len(start.excess))
 
     def ask(self, room: int) -> Floats:
@@ -245,6 +246,8 @@ class TrustRegion(Descent):
             return True  # the start came from memory, which keeps no excess
         before, penalised = float(self._penalised(self.values)), self._penalised(table)
         if len(self.lengths):
+            weight = 0.25 if self.promise < 3 * context.noise else 1
+            self.centre = self.centre + weight * (points[0] - self.centre)
             if self.prices.size:
                 self.misses = np.nan_to_num(np.abs(table[0] - self.expected)[1:], posinf=0)
             self._resize(before - penalised[: len(self.lengths)])
