@@ -1,12 +1,17 @@
 """The default method: its quality in brief, and the promises that it shares with the others."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 from support import answer, record_of, sql
 
 import raypso
+from raypso.strategies.auto.shares import NEWTON
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
+PARTS_OF_THE_PORTFOLIO = "SELECT name FROM checkpoints WHERE name LIKE 'auto.portfolio.%'"
 
 
 def test_it_is_the_default_unless_a_swarm_setting_is_given():
@@ -75,18 +80,152 @@ def test_odd_sizes_keep_to_budget_and_bounds(particles, bounds):
     assert result.fun <= np.abs(np.clip(1, low, high) - 1).sum() + 1e-3 * (high - low).max()
 
 
-@pytest.mark.parametrize(("dimensions", "stride"), [(3, 7), (110, 190)])
-def test_it_resumes_exactly_from_every_search(dimensions, stride):
-    settings = {"dimensions": dimensions, "seed": 1, "record_every": 50}
-    whole = raypso.minimize(
-        "griewank", iterations=70 * stride if stride < 10 else 1900, db="whole.db", **settings
-    )
+@pytest.mark.parametrize(
+    ("settings", "stride", "total", "kinds"),
+    [
+        ({"dimensions": 3}, 7, 700, range(6)),
+        (
+            {"dimensions": 3, "constraints": LinearConstraint([1, 1, 1], 1, np.inf)},
+            11,
+            220,
+            range(6),
+        ),
+        ({"dimensions": 310}, 20, 100, [NEWTON]),
+    ],
+    ids=["plain", "constrained", "without matrices"],
+)
+def test_it_resumes_exactly_from_every_search(settings, stride, total, kinds):
+    settings = settings | {"seed": 1, "record_every": 50}
+    whole = raypso.minimize("griewank", iterations=total, db="whole.db", **settings)
     raypso.minimize("griewank", iterations=0, db="cut.db", **settings)
-    phases = set()
-    for total in range(stride, whole.nit + 1, stride):
-        phases |= set(
-            sql("cut.db", "SELECT data FROM checkpoints WHERE name = 'auto.portfolio.search'")
-        )
-        result = raypso.resume("cut.db", iterations=total)
-    assert len(phases) == 4
+    given = {key: value for key, value in settings.items() if key == "constraints"}
+    names = set()
+    for iterations in range(stride, total + 1, stride):
+        result = raypso.resume("cut.db", iterations=iterations, **given)
+        names |= {name.split(".")[2] for (name,) in sql("cut.db", PARTS_OF_THE_PORTFOLIO)}
+    assert names >= {"cma", *(f"search{kind}" for kind in kinds)}
     assert answer(result) == answer(whole) and record_of("cut.db") == record_of("whole.db")
+
+
+def ellipsoid(x):
+    return np.logspace(0, 4, 8) @ (ROTATION @ (x - 1)) ** 2
+
+
+@pytest.mark.parametrize(("particles", "rounds"), [(32, 30), (128, 20), (500, 15)])
+def test_a_few_wide_rounds_are_enough(particles, rounds):
+    for seed in 1, 2, 3:
+        result = raypso.minimize(
+            ellipsoid, [(-5, 5)] * 8, particles=particles, iterations=rounds, seed=seed
+        )
+        assert result.fun < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("spoil", "goal"),
+    [
+        (lambda value, random: float(f"{10 + value:.3e}"), 0.05),
+        (lambda value, random: np.nan if random.random() < 0.1 else value, 1e-8),
+        (lambda value, random: value * (1 + 0.05 * random.normal()), 1e-6),
+    ],
+    ids=["four digits", "a tenth fails", "noise in proportion"],
+)
+def test_a_rough_simulator(spoil, goal):
+    random = np.random.default_rng(1)
+    for seed in 1, 2, 3:
+        result = raypso.minimize(
+            lambda x: spoil(ellipsoid(x), random), [(-5, 5)] * 8,
+            particles=32, iterations=80, seed=seed,
+        )  # fmt: skip
+        assert ellipsoid(result.x) < goal
+
+
+def test_results_may_come_in_any_order():
+    swarm = raypso.Swarm([(-5, 5)] * 8, particles=32, seed=1)
+    random, running = np.random.default_rng(1), list(swarm.suggest(32))
+    for _ in range(1500):
+        trial = running.pop(random.integers(32))
+        swarm.observe(trial.id, ellipsoid(trial.x))
+        running += swarm.suggest(1)
+    assert swarm.result.fun < 1e-8
+
+
+def test_a_curved_constraint_is_followed_in_few_evaluations():
+    ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
+    for seed in 1, 2, 3:
+        result = raypso.minimize(np.sum, [(-5, 5)] * 6, constraints=ball, max_evals=500, seed=seed)
+        assert result.success and result.fun == pytest.approx(-(6**0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("x0", [None, [3, 0.5, 2]])
+@pytest.mark.parametrize("bounds", [(0, 1e6), (0, 1e21), (-1e21, 1e21)])
+def test_generous_bounds_cost_no_precision(bounds, x0):
+    result = raypso.minimize(rosen, [bounds] * 3, x0=x0, max_evals=2000, seed=1)
+    assert result.fun < 1e-16
+
+
+@pytest.mark.parametrize(
+    ("optimum", "x0"), [([4e15, 4e15, 4e15], None), ([2e11, 1e-9, 3], [1e11, 3e-9, 1])]
+)
+def test_generous_bounds_may_hold_an_optimum_of_any_size(optimum, x0):
+    result = raypso.minimize(
+        lambda x: np.sum((x / optimum - 1) ** 2), [(0, 1e21)] * 3, x0=x0, max_evals=3000, seed=1
+    )
+    assert result.x == pytest.approx(optimum, rel=1e-6, abs=0)
+
+
+def test_x0_is_a_strong_hint():
+    """Its narrow valley is the deeper one, though most points of the wide one are lower than x0."""
+
+    def two_valleys(x):
+        return min(1 + 0.01 * np.sum((x + 3) ** 2), 400 * np.sum((x - 4) ** 2))
+
+    result = raypso.minimize(two_valleys, [(-5, 5)] * 6, x0=[4.02] * 6, max_evals=300, seed=1)
+    assert result.fun < 1e-6
+
+
+def test_memory_is_linear_in_the_dimensions():
+    raypso.minimize("sphere", dimensions=400, max_evals=1000, seed=1)
+    tracemalloc.start()
+    try:
+        raypso.minimize("rastrigin", dimensions=5000, max_evals=7000, seed=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 5000 * 5000 * 8 / 4
+
+
+@pytest.mark.parametrize(
+    ("fun", "settings", "times"),
+    [
+        (lambda x, random: x @ x + random.normal(), {}, 1),
+        (lambda x, random: (1 + x @ x) * random.uniform(1, 1.1), {"particles": 64}, 1),
+        (lambda x, random: x @ x + random.normal(), {"noisy": True}, 0),
+        (lambda x, random: x @ x, {}, 0),
+        (lambda x, random: np.sqrt(np.abs(x - 0.3)).sum(), {}, 0),
+        (lambda x, random: float(f"{rosen(x):.4g}"), {}, 0),
+        (lambda x, random: np.sum(np.floor(x) ** 2), {}, 0),
+    ],
+    ids=["added", "in proportion", "declared", "smooth", "cusp", "rounded", "steps"],
+)
+def test_clear_noise_is_pointed_out_once(fun, settings, times, caplog):
+    for seed in 1, 2, 3:
+        caplog.clear()
+        random = np.random.default_rng(seed)
+        raypso.minimize(fun, [(-5, 5)] * 3, args=(random,), max_evals=3000, seed=seed, **settings)
+        assert caplog.text.count("set noisy=True") == times
+
+
+def test_noisy_finds_a_better_point_than_the_luckiest_draw():
+    random = np.random.default_rng(1)
+
+    def true_error(**settings):
+        x = raypso.minimize(
+            lambda x: x @ x + random.normal(), [(-5, 5)] * 5, max_evals=4000, **settings
+        ).x
+        return x @ x
+
+    lucky, averaged = (
+        np.median([true_error(noisy=noisy, seed=seed) for seed in range(5)])
+        for noisy in (False, True)
+    )
+    assert averaged < min(0.08, lucky / 2)

@@ -41,14 +41,12 @@ def fill_steps(
 
     The shifts to try are rising `shares` of one that is sure to do.
     """
-    steepness, lowest, shortest = 0.0, 0.0, math.inf
+    steepness, lowest = 0.0, 0.0
     for i in range(len(slope)):
         steepness += slope[i] * slope[i]
         lowest = curvatures[i] if curvatures[i] < lowest else lowest
     for k in range(len(radii)):
-        shortest = radii[k] if radii[k] < shortest else shortest
-    largest = (math.sqrt(steepness) + 1e-300) / shortest
-    for k in range(len(radii)):
+        largest = (math.sqrt(steepness) + 1e-300) / radii[k]
         for s in range(len(shares)):
             square = 0.0
             for i in range(len(slope)):

@@ -24,6 +24,7 @@ class Rates(NamedTuple):
     c_c: float
     c_1: float
     c_mu: float
+    chi_n: float  # the expected length of a normal sample
 
 
 @functools.lru_cache(256)
@@ -45,7 +46,7 @@ def rates(n: int, population: int) -> Rates:
     weights = np.concatenate([good / good.sum(), alpha * bad / -bad.sum()])
     return Rates(
         weights.clip(0), weights.clip(None, 0), float(weights.sum()), mu_eff, c_sigma, d_sigma, c_c,
-        c_1, c_mu,
+        c_1, c_mu, 2**0.5 * math.exp(math.lgamma((n + 1) / 2) - math.lgamma(n / 2)),
     )  # fmt: skip
 
 
@@ -85,7 +86,7 @@ class CmaEs(Stateful):
 
         c = r.c_sigma
         self.p_sigma = (1 - c) * self.p_sigma + math.sqrt(c * (2 - c) * r.mu_eff) * z_w
-        length = math.sqrt(self.p_sigma @ self.p_sigma / n) / (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        length = math.sqrt(self.p_sigma @ self.p_sigma) / r.chi_n
         self.sigma *= math.exp(min(1, c / r.d_sigma * (length - 1)))
         h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c) ** (2 * self.generation))
         c = r.c_c

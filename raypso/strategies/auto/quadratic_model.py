@@ -14,7 +14,7 @@ from raypso.kernels.quadratic import fill_covariance, fill_design, fill_steps
 
 MOST_MODELLED = 40  # dimensions
 
-_SHIFTS = np.concatenate([np.logspace(-12, -3.2, 12), np.logspace(-3, 0, 40)])
+_SHIFTS = np.concatenate([[0], np.logspace(-12, -3.2, 12), np.logspace(-3, 0, 40)])
 
 # What is expected of a function before its values are seen, relative to its quadratic terms.
 _CUBIC = 0.03

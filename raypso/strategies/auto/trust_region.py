@@ -40,7 +40,8 @@ class TrustRegion(Descent):
 
     KEYS = (
         "base", "values", "penalties", "prices", "points", "table", "shape", "inverse_shape",
-        "radius", "cloud", "lengths", "promise", "batches", "gained_at", "expected", "misses", "centre",
+        "radius", "cloud", "lengths", "promise", "batches", "gained_at", "expected", "misses",
+        "centre",
     )  # fmt: skip
 
     def __init__(self, context: Context, start: Point, radius: float) -> None:
