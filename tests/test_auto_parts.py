@@ -36,7 +36,7 @@ def test_cma_es_follows_cma_on_the_same_samples(n, population, random):
     for _ in range(20):
         points = theirs.ask()
         costs = ((np.array(points) @ stretch) ** 2).sum(axis=1)
-        ours.update(ours.normals_of(np.array(points)[costs.argsort()]))
+        ours.update(ours.normals_of(np.array(points)[costs.argsort()]), r)
         assert ours.renew_root()
         theirs.tell(points, costs.tolist())
         np.testing.assert_allclose(ours.mean, theirs.mean, atol=1e-9)

@@ -27,7 +27,7 @@ def enter(points: Floats, keys: Integers, count: int, buckets: Integers, rows: I
         total = np.uint64(0)
         for c in range(points.shape[1]):
             bits = np.uint64(float_as_bits(points[i, c] + 0.0))  # -0.0 is the same point as 0.0
-            total += mix(mix(bits) + np.uint64(c + 1) * GAMMA)
+            total += mix(bits + np.uint64(c + 1) * GAMMA)
         key = np.int64(mix(total))
         at = _bucket(key, keys, buckets)
         if buckets[at] == EMPTY:

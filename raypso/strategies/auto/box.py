@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from raypso.arrays import Floats
+from raypso.arrays import Floats, Integers
+from raypso.kernels.bounds import mirror, scale_within
 from raypso.objectives.space import Space
 
 # Bounds that are this many times wider than the start's size stand for "no limit".
@@ -31,6 +32,7 @@ class Box:
         self._scale = 2.0 ** np.rint(np.log2(unit))
         self._unit = unit / self._scale
         self.low, self.high = self.points(space.low), self.points(space.high)
+        self._walls = space.low[moving], space.high[moving]
         self.home = self.points(home)  # a low and a high row: where the run begins
         self._generous = generous[moving]
         self._widest = np.where(
@@ -43,18 +45,21 @@ class Box:
         self.has_integers = len(self.reals) < self.dimensions
         self.real_walls = np.array([self.low, self.high])[:, self.reals]
 
-    def points(self, positions: Floats) -> Floats:
-        return np.ascontiguousarray(positions[..., self._moving] / self._scale)
+    def points(self, positions: Floats, rows: Integers | None = None) -> Floats:
+        moving = positions[..., self._moving]
+        points = np.array(moving, float, order="C") if rows is None else moving.take(rows, axis=0)
+        points *= 1 / self._scale
+        return points
 
     def positions(self, points: Floats) -> Floats:
         """Always within the bounds, whatever a search has come up with."""
-        space = self._space
+        moved = np.empty(points.shape)
+        scale_within(np.ascontiguousarray(points), self._scale, *self._walls, moved)
         if isinstance(self._moving, slice):
-            positions = points * self._scale
-        else:
-            positions = np.tile(space.box[0], (len(points), 1))
-            positions[:, self._moving] = points * self._scale
-        return np.fmin(np.fmax(positions, space.low, out=positions), space.high, out=positions)
+            return moved
+        positions = np.tile(self._space.box[0], (len(points), 1))
+        positions[:, self._moving] = moved
+        return positions
 
     def rounded(self, points: Floats) -> Floats:
         """With each integer coordinate at the value that the objective sees."""
@@ -83,9 +88,8 @@ class Box:
     def clipped(self, points: Floats) -> Floats:
         return np.minimum(np.maximum(points, self.low), self.high)
 
-    def mirrored(self, points: Floats) -> Floats:
-        inside = self.clipped(points)
-        return self.clipped(inside + (inside - points))
+    def mirror(self, points: Floats) -> None:
+        mirror(points, self.low, self.high)
 
     def scattered(self, region: Floats, count: int, random: np.random.Generator) -> Floats:
         return random.uniform(region[0], region[1], (count, self.dimensions))

@@ -26,6 +26,11 @@ class Rates(NamedTuple):
     c_mu: float
     chi_n: float  # the expected length of a normal sample
 
+    @property
+    def weighted(self) -> int:
+        """How many of the best samples have a weight."""
+        return len(self.positive_weights) + len(self.negative_weights)
+
 
 @functools.lru_cache(256)
 def rates(n: int, population: int) -> Rates:
@@ -43,11 +48,21 @@ def rates(n: int, population: int) -> Rates:
         1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mu_eff + 2),
         (1 - c_1 - c_mu) / (n * c_mu),
     )
-    weights = np.concatenate([good / good.sum(), alpha * bad / -bad.sum()])
+    # In a very large population the negative weights are too small to be worth their time.
+    bad = alpha * bad / -bad.sum() if alpha > 0.02 or population < 1000 else bad[:0]
+    chi_n = 2**0.5 * math.exp(math.lgamma((n + 1) / 2) - math.lgamma(n / 2))
     return Rates(
-        weights.clip(0), weights.clip(None, 0), float(weights.sum()), mu_eff, c_sigma, d_sigma, c_c,
-        c_1, c_mu, 2**0.5 * math.exp(math.lgamma((n + 1) / 2) - math.lgamma(n / 2)),
-    )  # fmt: skip
+        good / good.sum(),
+        bad,
+        1 + float(bad.sum()),
+        mu_eff,
+        c_sigma,
+        d_sigma,
+        c_c,
+        c_1,
+        c_mu,
+        chi_n,
+    )
 
 
 class CmaEs(Stateful):
@@ -66,21 +81,24 @@ class CmaEs(Stateful):
         self.p_sigma, self.p_c = np.zeros((2, n))
 
     def points_at(self, z: Floats) -> Floats:
-        return self.mean + _times(z, self.root) * (self.sigma * self.stretch)
+        points = _times(z, self.root * (self.sigma * self.stretch))
+        points += self.mean
+        return points
 
     def normals_of(self, points: Floats) -> Floats:
         """Undoes `points_at`."""
-        return _times((points - self.mean) / (self.sigma * self.stretch), self.inverse_root)
+        return _times(points - self.mean, (self.inverse_root / (self.sigma * self.stretch)).T)
 
     def deviations(self) -> Floats:
         """Of each coordinate."""
         variances = self.covariance.diagonal() if self.covariance.ndim == 2 else self.covariance
         return self.sigma * self.stretch * np.sqrt(variances)
 
-    def update(self, z: Floats) -> None:
-        """One generation, from samples in the order of their rank."""
-        n, r, y = len(self.mean), rates(len(self.mean), len(z)), _times(z, self.root)
-        y_w, z_w = r.positive_weights @ y, r.positive_weights @ z
+    def update(self, z: Floats, r: Rates) -> None:
+        """One generation, from its `r.weighted` best samples in the order of their rank."""
+        n, good, bad = len(self.mean), z[: len(r.positive_weights)], z[len(r.positive_weights) :]
+        z_w = r.positive_weights @ good
+        y_w = _times(z_w, self.root)
         self.mean = self.mean + self.sigma * self.stretch * y_w
         self.generation += 1
 
@@ -93,11 +111,13 @@ class CmaEs(Stateful):
         self.p_c = (1 - c) * self.p_c + h_sigma * math.sqrt(c * (2 - c) * r.mu_eff) * y_w
 
         kept = 1 - r.c_1 * (1 - (not h_sigma) * c * (2 - c)) - r.c_mu * r.sum_of_weights
-        weights = r.positive_weights + r.negative_weights * (n / ((z * z).sum(axis=1) + 1e-300))
+        negative_weights = r.negative_weights * (n / ((bad * bad).sum(axis=1) + 1e-300))
+        weights = np.concatenate([r.positive_weights, negative_weights])
         if self.covariance.ndim == 2:
-            rank_one, rank_mu = self.p_c[:, None] * self.p_c, (y.T * weights) @ y
+            rank_one = self.p_c[:, None] * self.p_c
+            rank_mu = self.root @ ((z.T * weights) @ z) @ self.root
         else:
-            rank_one, rank_mu = self.p_c**2, weights @ y**2
+            rank_one, rank_mu = self.p_c**2, self.root**2 * (weights @ z**2)
         self.covariance = kept * self.covariance + r.c_1 * rank_one + r.c_mu * rank_mu
 
     def renew_root(self) -> bool:

@@ -6,11 +6,12 @@ CMA-ES"), so a late, mirrored, repaired or modelled point needs no care of its o
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from raypso.arrays import Floats, Integers
-from raypso.strategies.auto.cma_es import CmaEs
+from raypso.strategies.auto.cma_es import CmaEs, rates
 from raypso.strategies.auto.quadratic_model import (
     MOST_MODELLED,
     count_terms,
@@ -60,16 +61,26 @@ class EvolutionStrategy(Stateful):
         """`first` is the number of the first of these points."""
         es, box = self.es, self.context.box
         self.outstanding += count
-        z = self.context.random.standard_normal((count, box.dimensions))
+        z, modelled = self._normals(count), 0
         if es.generation >= self.model_at and box.dimensions <= MOST_MODELLED:
             steps = self._model_steps()[::-1][:count]
-            z[: len(steps)] = steps
-            self.model_first, self.model_count = first, len(steps)
+            modelled = len(steps)
+            z[:modelled] = steps
+            self.model_first, self.model_count = first, modelled
             self.model_at = es.generation + 1 + self.pause
-            points = es.points_at(z)
-            points[: len(steps)] = box.clipped(points[: len(steps)])
-            return box.mirrored(points)
-        return box.mirrored(es.points_at(z))
+        points = es.points_at(z)
+        if modelled:
+            points[:modelled] = box.clipped(points[:modelled])
+        box.mirror(points)
+        return points
+
+    def _normals(self, count: int) -> Floats:
+        random, n = self.context.random, len(self.es.mean)
+        if n < 20 or count < 1000:
+            return random.standard_normal((count, n))
+        # With so many only their variance matters, and coarse uniform ones are far quicker to draw.
+        words = random.bit_generator.random_raw(count * n // 4 + 1).view(np.int16)
+        return (words[: count * n] * (12**0.5 / 2**16)).reshape(count, n)
 
     def _model_steps(self) -> Floats:
         n = len(self.es.mean)
@@ -90,10 +101,11 @@ class EvolutionStrategy(Stateful):
         """The numbers rise. Returns whether this search is over."""
         own = slice(numbers.searchsorted(self.born), None)
         modelled = (numbers >= self.model_first) & (numbers < self.model_first + self.model_count)
-        self.points = np.concatenate([self.points, points[own]])
-        self.merit = np.concatenate([self.merit, scores.merit[own]])
-        self.cost = np.concatenate([self.cost, scores.cost[own]])
-        self.modelled = np.concatenate([self.modelled, modelled[own]])
+        new: Any = points[own], scores.merit[own], scores.cost[own], modelled[own]
+        if len(self.cost):
+            old = self.points, self.merit, self.cost, self.modelled
+            new = tuple(map(np.concatenate, zip(old, new, strict=True)))
+        self.points, self.merit, self.cost, self.modelled = new
         self.outstanding -= len(numbers[own])
         # Generations that are smaller than the number of samples still out would all be stale.
         enough = max(self.population, min(self.outstanding, self.context.width))
@@ -102,7 +114,7 @@ class EvolutionStrategy(Stateful):
     def _next_generation(self) -> bool:
         es, box, n = self.es, self.context.box, len(self.es.mean)
         order = self.merit.argsort(kind="stable")
-        points, costs, modelled = self.points[order], self.cost[order], self.modelled[order]
+        points, costs, modelled = self.points, self.cost[order], self.modelled[order]
         self._forget_generation()
         if modelled.any():
             # A model costs time, so one that does not help is fitted ever more rarely.
@@ -110,20 +122,22 @@ class EvolutionStrategy(Stateful):
             self.pause = 0 if helped else min(_LONGEST_PAUSE, 1 + self.pause * 3 // 2)
             self.model_at = min(self.model_at, es.generation + 1 + self.pause)
         if n <= MOST_MODELLED:
-            finite, terms = np.isfinite(costs), count_terms(n)
-            room = min(max(2 * terms, len(costs)), 4 * terms)
-            self.known_points = np.concatenate([points[finite], self.known_points])[:room]
-            self.known_costs = np.concatenate([costs[finite], self.known_costs])[:room]
+            room = min(max(2 * count_terms(n), len(costs)), 4 * count_terms(n))
+            kept = np.flatnonzero(np.isfinite(costs))[:room]
+            self.known_points = np.concatenate([points[order[kept]], self.known_points])[:room]
+            self.known_costs = np.concatenate([costs[kept], self.known_costs])[:room]
 
-        z = es.normals_of(points)
+        size = len(order)
+        r = rates(n, size)
+        z = es.normals_of(points[order[: r.weighted]])
         longest = n**0.5 + 2 * n / (n + 2)
-        z *= np.minimum(1, longest / np.sqrt((z * z).sum(axis=1)))[:, None]
-        es.update(z)
+        z *= np.minimum(1, longest / np.sqrt(np.einsum("ij,ij->i", z, z)))[:, None]
+        es.update(z, r)
         es.mean = box.clipped(es.mean)
-        if 0 <= costs[3 * len(z) // 4] - costs[len(z) // 4] < _SIGNAL * self.context.noise:
+        if 0 <= costs[3 * size // 4] - costs[size // 4] < _SIGNAL * self.context.noise:
             self._rise_above_noise()
-        self._average(costs.item(len(costs) // 2))
-        if es.generation % (1 + 10 * n // (8 * len(z))) == 0 and not es.renew_root():
+        self._average(costs.item(size // 2))
+        if es.generation % (1 + 10 * n // (8 * size)) == 0 and not es.renew_root():
             return True
         deviations = es.deviations()
         if box.has_integers:

@@ -121,15 +121,16 @@ class Portfolio(Stateful):
         return box.scattered(region, count, random)
 
     def tell(self, ids: Integers, points: Floats, scores: Scores, fresh: int) -> None:
-        """The ids rise. `fresh` of them were evaluated, and the others were known already."""
+        """The rows are `in_order`. `fresh` of them were evaluated, and the others known already."""
         context, before = self.context, self.context.incumbent
         for lane in self.lanes:
             if len(lane.points) and not lane.unasked:
                 lane.waited += fresh
-        kinds, numbers = ids % _STRIDE, ids // _STRIDE
-        present = sorted(set(kinds.tolist()))
-        for kind in present:
-            rows: Any = slice(None) if len(present) == 1 else np.flatnonzero(kinds == kind)
+        numbers, end = ids // _STRIDE, 0
+        for kind, count in enumerate(np.bincount(ids % _STRIDE).tolist()):
+            if not count:
+                continue
+            rows, end = slice(end, end + count), end + count
             own, its_points, found = scores.rows(rows), points[rows], None
             if own.merit.min() < before.merit:
                 found = best_of(its_points, own)
@@ -138,7 +139,7 @@ class Portfolio(Stateful):
                     context.noise = self.probe.estimate()
             if kind > CMA:  # no search asked for them
                 continue
-            self.shares.reward(kind, len(its_points), found if self.cma else None, before)
+            self.shares.reward(kind, count, found if self.cma else None, before)
             if kind < CMA:
                 self.lanes[kind].receive(numbers[rows], its_points, own)
             elif self.cma and self.cma.tell(numbers[rows], its_points, own):
@@ -210,6 +211,11 @@ class Portfolio(Stateful):
             if saved := under(f"search{kind}", state):
                 lane.search = _SEARCHES[kind].restored(context, saved)
         return own
+
+
+def in_order(ids: Integers) -> Integers:
+    """The rows by kind, and then by number."""
+    return np.lexsort((ids, ids % _STRIDE))
 
 
 def _piece(kind: int, first: int, points: Floats, on_walls: bool) -> Piece:

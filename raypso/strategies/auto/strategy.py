@@ -12,7 +12,7 @@ from raypso.events import State, prefixed, under
 from raypso.kernels.merit import merits
 from raypso.logs import log
 from raypso.strategies.auto.box import Box
-from raypso.strategies.auto.portfolio import Portfolio
+from raypso.strategies.auto.portfolio import Portfolio, in_order
 from raypso.strategies.auto.search import Context, Scores
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials, joined
@@ -127,10 +127,10 @@ class Auto:
         if not self._inbox:
             return
         results, fresh, self._inbox, self._fresh = joined(self._inbox), self._fresh, [], 0
-        order = results.ids.argsort(kind="stable")
+        order = in_order(results.ids)
         merit = merits(results.fitness, results.violation, self._sign)
         scores = Scores(merit, np.fmin(self._sign * results.fitness, np.inf), results.excess)
-        points = self._box.points(results.positions[order])
+        points = self._box.points(results.positions, order)
         self._portfolio.tell(results.ids[order], points, scores.rows(order), fresh)
 
     def state(self) -> State:
