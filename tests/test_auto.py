@@ -173,6 +173,38 @@ def test_generous_bounds_may_hold_an_optimum_of_any_size(optimum, x0):
     assert result.x == pytest.approx(optimum, rel=1e-6, abs=0)
 
 
+def decay(amplitude, rate):
+    """The misfit of a decaying signal with an offset, in units of its amplitude."""
+    times = np.linspace(0, 10, 40)
+    data = np.exp(-times) + 1 / 6
+
+    def misfit(x):
+        return np.sum(((x[0] * np.exp(-x[1] * times / rate) + x[2]) / amplitude - data) ** 2)
+
+    return misfit
+
+
+@pytest.mark.parametrize("amplitude", [3e-6, 3e-12])
+@pytest.mark.parametrize("high", [1, 1e3])
+def test_a_tiny_x0_in_ordinary_bounds_gives_the_scale(amplitude, high):
+    bounds, x0 = [(0, high), (0, 10), (0, high)], [2 * amplitude, 0.5, amplitude / 3]
+    assert raypso.minimize(decay(amplitude, 1), bounds, x0=x0, max_evals=1000, seed=1).fun < 1e-12
+
+
+def test_an_x0_of_nearly_zero_does_not_confine_it():
+    result = raypso.minimize(
+        rosen, [(-5, 5)] * 4, x0=[1e-9, -1e-14, 1e-6, 0], max_evals=1500, seed=1
+    )
+    assert result.fun < 1e-12
+
+
+def test_generous_bounds_may_hold_parameters_of_unlike_sizes():
+    for seed in 1, 2, 3:
+        assert (
+            raypso.minimize(decay(3e4, 1e-3), [(0, 1e6)] * 3, max_evals=3000, seed=seed).fun < 1e-12
+        )
+
+
 def test_x0_is_a_strong_hint():
     """Its narrow valley is the deeper one, though most points of the wide one are lower than x0."""
 
@@ -199,13 +231,23 @@ def test_memory_is_linear_in_the_dimensions():
     [
         (lambda x, random: x @ x + random.normal(), {}, 1),
         (lambda x, random: (1 + x @ x) * random.uniform(1, 1.1), {"particles": 64}, 1),
+        (lambda x, random: round(x @ x + random.normal(), 1), {}, 1),
         (lambda x, random: x @ x + random.normal(), {"noisy": True}, 0),
         (lambda x, random: x @ x, {}, 0),
         (lambda x, random: np.sqrt(np.abs(x - 0.3)).sum(), {}, 0),
         (lambda x, random: float(f"{rosen(x):.4g}"), {}, 0),
         (lambda x, random: np.sum(np.floor(x) ** 2), {}, 0),
     ],
-    ids=["added", "in proportion", "declared", "smooth", "cusp", "rounded", "steps"],
+    ids=[
+        "added",
+        "in proportion",
+        "in few digits",
+        "declared",
+        "smooth",
+        "cusp",
+        "rounded",
+        "steps",
+    ],
 )
 def test_clear_noise_is_pointed_out_once(fun, settings, times, caplog):
     for seed in 1, 2, 3:

@@ -198,6 +198,17 @@ def test_noise_that_shows_late_is_noticed():
     assert errors[55] == 0 and result.fun_stderr > 0.05 and abs(result.fun) < 1.2
 
 
+@pytest.mark.parametrize("budget", [150, 600])
+def test_repeats_that_agree_by_chance_prove_no_target(budget):
+    random = np.random.default_rng(1)
+    for seed in range(6):
+        result = run(
+            lambda x: float(random.random() < 0.05 + x @ x / 100),
+            target=0.01, max_evals=budget, seed=seed,
+        )  # fmt: skip
+        assert result.nfev == budget and result.fun_stderr > 0.03
+
+
 def test_a_yes_or_no_is_not_taken_for_exact():
     random = np.random.default_rng(1)
     results = [

@@ -78,6 +78,7 @@ def _perform_warm(run: Run) -> Outcome:
 def _prepare(folder: str) -> None:
     os.chdir(folder)  # some peers leave log files where they run
     logging.captureWarnings(True)  # keeps them out of the tables; cma overrides a filter
+    logging.disable(logging.WARNING)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import datetime
 import logging
+import math
 import sys
 import time
 from typing import Any
@@ -30,7 +31,12 @@ class Display:
         if self._first is None:
             self._first = summary
         done, left = self._estimate(summary, self._first)
-        text = f"iteration {summary[t.ITERATION]:.0f}, best fitness {summary[t.BEST]:.8g}"
+        best = (
+            "no fitness yet"
+            if math.isnan(summary[t.BEST])
+            else f"best fitness {summary[t.BEST]:.8g}"
+        )
+        text = f"iteration {summary[t.ITERATION]:.0f}, {best}"
         if left is not None:
             text += f", {datetime.timedelta(seconds=round(left))} left" if left < 1e9 else ""
         if self._on_terminal:

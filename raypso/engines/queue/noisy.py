@@ -58,7 +58,7 @@ class NoisyTally(Tally):
             flags &= ~t.STALLED
         if flags & t.ON_TARGET and not values[t.IS_EXACT]:
             margin = cautious(_TARGET_ERRORS, values[t.REPEATS] - 1) * values[t.STDERR]
-            is_clear = rules.sign * (rules.target - values[t.BEST]) >= margin
+            is_clear = rules.sign * (rules.target - values[t.BEST]) >= margin > 0
             if not is_clear or values[t.REPEATS] < _TARGET_REPEATS:
                 flags &= ~t.ON_TARGET
         return flags

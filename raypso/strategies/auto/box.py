@@ -29,8 +29,10 @@ class Box:
         home, generous = _home(space, has_start_range)
         unit = np.where(generous, home[1] - home[0], span)[moving]
         unit = np.where(unit > 0, unit, 1.0)
-        self._scale = 2.0 ** np.rint(np.log2(unit))
-        self._unit = unit / self._scale
+        fine = np.fmin(unit, _small_sizes(space, span)[moving])
+        self._scale = 2.0 ** np.rint(np.log2(fine))
+        self._unit, self._fine = unit / self._scale, fine / self._scale
+        self._has_small = bool((fine < unit).any())
         self.low, self.high = self.points(space.low), self.points(space.high)
         self._walls = space.low[moving], space.high[moving]
         self.home = self.points(home)  # a low and a high row: where the run begins
@@ -73,6 +75,21 @@ class Box:
             return self._unit
         return np.maximum(self._unit, np.minimum(2 * np.abs(point), self.high - self.low))
 
+    def fine_lengths(self, point: Floats) -> Floats:
+        """The same for a descent, which also heeds an x0 that is tiny beside its range."""
+        lengths = self.lengths(point)
+        if not self._has_small:
+            return lengths
+        return np.minimum(lengths, np.maximum(self._fine, 2 * np.abs(point)))
+
+    def rescaled(self, point: Floats, coordinates: Integers, shares: Floats) -> Floats:
+        """Other magnitudes, for shares from -1 to 1. NaN where the bounds tell the size."""
+        x, lengths = point[coordinates], self.lengths(point)[coordinates]
+        reach = np.maximum(1, self._widest[coordinates] / lengths)
+        larger = x + np.copysign(lengths, x) * reach**shares
+        values = np.where(shares > 0, larger, x * _GENEROUS ** (2 * shares))
+        return np.where(self._generous[coordinates], values, np.nan)
+
     def region(self, point: Floats, boldness: float) -> Floats:
         """A low and a high row for a fresh start: the bounds, unless they are generous.
 
@@ -93,6 +110,17 @@ class Box:
 
     def scattered(self, region: Floats, count: int, random: np.random.Generator) -> Floats:
         return random.uniform(region[0], region[1], (count, self.dimensions))
+
+
+def _small_sizes(space: Space, span: Floats) -> Floats:
+    """Twice x0 where that is tiny, and elsewhere NaN.
+
+    It may as well stand for 0, so the other searches still look at the whole range.
+    """
+    given = space.start_points()
+    size = np.abs(given[0]) if len(given) else span
+    is_small = (size > 1e-16 * span) & (size * _GENEROUS < span) & (space.grain == 0)
+    return np.where(is_small, 2 * size, np.nan)
 
 
 def _home(space: Space, has_start_range: bool) -> tuple[Floats, Any]:

@@ -39,6 +39,10 @@ class CoordinateSearch(Search):
         outside = np.abs(to - to.clip(box.low[c], box.high[c])) > 0.05 * lengths
         points = np.tile(self.base, (count + merges, 1))
         points[np.arange(count), c] += np.where(outside, -jump / 2, jump)
+        if box.is_generous:  # then the size of a parameter is itself in doubt
+            rows = np.flatnonzero(turn % 2)
+            values = box.rescaled(self.base, c[rows], share[rows])
+            points[rows, c[rows]] = np.where(np.isnan(values), points[rows, c[rows]], values)
         points[count:] = merged
         return box.clipped(points)
 

@@ -30,6 +30,11 @@ class NoiseProbe(Search):
     def is_clear(self) -> bool:
         return self.in_a_row >= _CLEAR_AFTER
 
+    @property
+    def is_urgent(self) -> bool:
+        """Whether it has a suspicion to confirm."""
+        return 0 < self.in_a_row < _CLEAR_AFTER
+
     def estimate(self) -> float:
         """Until it is measured again, noise is taken to fall with the cost."""
         cost = abs(self.context.incumbent.cost)
@@ -38,14 +43,14 @@ class NoiseProbe(Search):
     def is_due(self, evaluations: int) -> bool:
         outdated = self.in_a_row and self.estimate() < 0.3 * self.noise
         next_at = (self.last_at + self.context.width) * (2 if self.in_a_row else 8)
-        if evaluations < next_at and not outdated:
+        if evaluations < next_at and not outdated and not self.is_urgent:
             return False
         self.last_at = evaluations
         return True
 
     def ask(self, room: int) -> Floats:
         box, x = self.context.box, self.context.incumbent.position
-        step = np.maximum(_SPACING * box.lengths(x), 8 * np.spacing(np.abs(x)))
+        step = np.maximum(_SPACING * box.fine_lengths(x), 8 * np.spacing(np.abs(x)))
         inwards = np.where(x - box.low < box.high - x, 1, -1)
         step *= inwards * self.context.random.uniform(1, 2, len(x))
         return x + np.arange(1, 6 if self.in_a_row else 4)[:, None] * step
@@ -57,13 +62,15 @@ class NoiseProbe(Search):
         bends = np.diff(scores.cost, 2)
         bends = bends[np.isfinite(bends)]
         if not len(bends):
+            self.in_a_row = 0
             return False
         costs = scores.cost[np.isfinite(scores.cost)]
         noise, cost = float(np.sqrt((bends**2).mean() / 6)), float(np.abs(costs).mean())
         self.first_cost = self.first_cost or cost
-        has_equals = len(set(costs.tolist())) < len(costs)  # as on one side of a jump
+        rises = np.diff(costs)
+        is_jump = not rises.all() and rises.min() * rises.max() >= 0  # with level ground beside it
         is_smooth = len(bends) > 1 and (bends > 0).all()  # as at the very bottom of a valley
-        if has_equals or not max(_ROUNDING * cost, 1e-3 * np.ptp(costs)) < noise < math.inf:
+        if is_jump or not max(_ROUNDING * cost, 1e-3 * np.ptp(costs)) < noise < math.inf:
             noise = 0.0
         elif self.noise and self.cost / 2 < cost < 2 * self.cost:
             noise = math.hypot(noise, self.noise) / 2**0.5

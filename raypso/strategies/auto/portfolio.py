@@ -86,6 +86,8 @@ class Portfolio(Stateful):
         shares = self.shares.earn(count, [lane.search is not None for lane in lanes] + [True])
         begun = [kind for kind, lane in enumerate(lanes) if lane.unasked]
         due = [kind for kind in self.shares.due() if lanes[kind].is_idle] if self.cma else []
+        if self.probe.is_urgent and lanes[PROBE].is_idle and PROBE not in due:
+            due.insert(0, PROBE)
         pieces = []
         for kind in begun + due:
             lane = lanes[kind]

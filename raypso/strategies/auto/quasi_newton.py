@@ -77,7 +77,7 @@ class QuasiNewton(Descent):
     def _differences(self, x: Floats) -> Floats:
         """Their size follows the point's, so it does not depend on how wide the bounds are."""
         box = self.context.box
-        lengths = box.lengths(self.base)[box.reals]
+        lengths = box.fine_lengths(self.base)[box.reals]
         size = np.abs(x).clip(0.03 * lengths, lengths)
         return np.maximum(_DIFFERENCES[self.level] * size, 1e-13 * np.abs(x))
 
@@ -168,7 +168,7 @@ class QuasiNewton(Descent):
         if not np.isfinite(self.slopes).all():
             return True
         # Before any curvature is known, a step of a third of the range.
-        guess = float(np.abs(gradient / box.lengths(self.base)[box.reals]).max() or 1) / 0.3
+        guess = float(np.abs(gradient / box.fine_lengths(self.base)[box.reals]).max() or 1) / 0.3
         if self.earlier_base.size:
             step = (self.base - self.earlier_base)[box.reals]
             change = (self.slopes - self.earlier_slopes) @ np.append(1, self.prices)

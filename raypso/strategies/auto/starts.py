@@ -94,7 +94,7 @@ class Starts(Stateful):
         is_better = start.merit < self.began_with[kind]
         if not is_better and not explores:
             return None
-        offset = (start.position - self.ended_at[kind]) / context.box.lengths(start.position)
+        offset = (start.position - self.ended_at[kind]) / context.box.fine_lengths(start.position)
         moved = np.abs(offset).max()
         if not self.counts[kind] and self.hint.merit != WORST:
             start, self.leading[kind] = self.hint, True

@@ -49,7 +49,7 @@ class TrustRegion(Descent):
         self.context, self.base, self.values = context, start.position.copy(), start.values
         self.penalties, self.prices = np.zeros((2, len(start.excess)))
         self.points, self.table = self.base[None, reals], self.values[None].copy()
-        self.shape = np.diag(context.box.lengths(self.base)[reals])
+        self.shape = np.diag(context.box.fine_lengths(self.base)[reals])
         self.inverse_shape = np.diag(1 / self.shape.diagonal())
         self.radius = radius * len(reals) ** 0.5
         self.cloud = _CLOUD * self.radius

@@ -134,6 +134,7 @@ class Resampling:
         results = results.rows(results.ids.argsort(kind="stable"))
         self._told += len(results)
         self._note_extremes(results)
+        self._exactness.note_costs(results.fitness)
         # A resumed asynchronous run gets its latest repeats back as unasked results.
         repeats = np.flatnonzero((results.ids % 2 == 1) | (results.ids == UNASKED))
         candidates = [*self._race.entrants, *filter(None, [self._check])]
@@ -141,9 +142,10 @@ class Resampling:
             for candidate in candidates:
                 if np.array_equal(candidate.position, results.positions[row]):
                     before, cost = candidate.count, self._sign * results.fitness[row]
+                    had_agreed = not candidate.squares[0]
                     candidate.add(cost, results.violation[row], results.excess[row])
                     if candidate.count > before:
-                        self._exactness.note(candidate)
+                        self._exactness.note(candidate, had_agreed)
         if len(repeats) and self._race.challengers:
             self._judge()
 
@@ -183,8 +185,8 @@ class Resampling:
         if not champion:
             return Estimate(position, math.nan, violation, math.nan, 0, False, is_tested)
         return Estimate(
-            champion.position, self._sign * champion.cost, champion.violation, champion.stderr[0],
-            champion.count, False, is_tested,
+            champion.position, self._sign * champion.cost, champion.violation,
+            self._exactness.stderr_of(champion), champion.count, False, is_tested,
         )  # fmt: skip
 
     def state(self) -> State:
