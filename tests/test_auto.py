@@ -198,6 +198,13 @@ def test_an_x0_of_nearly_zero_does_not_confine_it():
     assert result.fun < 1e-12
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("high", [1e-310, 1e21, np.inf])
+def test_the_least_floats_overflow_nothing(high):
+    result = raypso.minimize("sphere", [(0, high)] * 2, x0=[1e-320, 1e-315], max_evals=300, seed=1)
+    assert result.success and result.fun == 0
+
+
 def test_generous_bounds_may_hold_parameters_of_unlike_sizes():
     for seed in 1, 2, 3:
         assert (

@@ -15,6 +15,7 @@ from raypso.objectives.space import Space
 # Bounds that are this many times wider than the start's size stand for "no limit".
 _GENEROUS = 1e4
 _OPEN_REACH = 1e3  # how much wider than the start range a restart may look on an open side
+_NOTHING = 1e-100  # an x0 this small says no more of the scale than 0 does
 _SIDES = np.array([[-1], [1]])
 
 
@@ -30,7 +31,7 @@ class Box:
         unit = np.where(generous, home[1] - home[0], span)[moving]
         unit = np.where(unit > 0, unit, 1.0)
         fine = np.fmin(unit, _small_sizes(space, span)[moving])
-        self._scale = 2.0 ** np.rint(np.log2(fine))
+        self._scale = 2.0 ** np.rint(np.log2(fine.clip(1e-150)))  # lest a wall overflow
         self._unit, self._fine = unit / self._scale, fine / self._scale
         self._has_small = bool((fine < unit).any())
         self.low, self.high = self.points(space.low), self.points(space.high)
@@ -133,5 +134,5 @@ def _home(space: Space, has_start_range: bool) -> tuple[Floats, Any]:
     anchor = given[0] if len(given) else np.zeros(len(span)).clip(space.low, space.high)
     size = np.maximum(np.abs(anchor), 3 * space.grain)
     generous = ~space.open & (span >= _GENEROUS * np.maximum(size, 1))
-    near = (anchor + _SIDES * np.where(size > 0, size, 1)).clip(space.low, space.high)
+    near = (anchor + _SIDES * np.where(size > _NOTHING, size, 1)).clip(space.low, space.high)
     return np.where(generous, near, start), generous | space.open

@@ -26,14 +26,14 @@ _MODEL_RADII = np.array([0.5, 1.5, 30])  # in lengths of a typical sample
 _LONGEST_PAUSE = 32  # generations without a model
 _MARGIN = 0.2  # the least deviation of an integer coordinate, in steps
 _SIGNAL = 3.0  # the least spread of the middle half of a generation, in units of the noise
-_STALL = 60  # generations
+_STALL, _INTEGER_STALL = 60, 20  # generations
 
 
 class EvolutionStrategy(Stateful):
     KEYS = (
         "population", "born", "outstanding", "points", "merit", "cost", "modelled", "known_points",
-        "known_costs", "model_first", "model_count", "model_at", "pause", "recent", "best_median",
-        "best_median_at", "centre", "typical_cost",
+        "known_costs", "model_first", "model_count", "model_at", "pause", "recent", "record",
+        "record_at", "centre", "typical_cost",
     )  # fmt: skip
     PARTS = {"es": CmaEs}  # noqa: RUF012
 
@@ -49,7 +49,7 @@ class EvolutionStrategy(Stateful):
         # The numbers of the last model's points, and the generation at which to fit the next.
         self.model_first, self.model_count, self.model_at, self.pause = 0, 0, 1, 0
         self.recent = np.full(10 + 30 * n // population, np.inf)
-        self.best_median, self.best_median_at = math.inf, 0
+        self.record, self.record_at = math.inf, 0  # by which a stall is judged
         # Moving averages of the mean, in which noise cancels, and of the median cost.
         self.centre, self.typical_cost = mean.copy(), math.inf
 
@@ -80,7 +80,7 @@ class EvolutionStrategy(Stateful):
             return random.standard_normal((count, n))
         # With so many only their variance matters, and coarse uniform ones are far quicker to draw.
         words = random.bit_generator.random_raw(count * n // 4 + 1).view(np.int16)
-        return (words[: count * n] * (12**0.5 / 2**16)).reshape(count, n)
+        return np.multiply(words[: count * n].reshape(count, n), 12**0.5 / 2**16)
 
     def _model_steps(self) -> Floats:
         n = len(self.es.mean)
@@ -111,22 +111,26 @@ class EvolutionStrategy(Stateful):
         enough = max(self.population, min(self.outstanding, self.context.width))
         return len(self.cost) >= enough and self._next_generation()
 
-    def _next_generation(self) -> bool:
-        es, box, n = self.es, self.context.box, len(self.es.mean)
-        order = self.merit.argsort(kind="stable")
-        points, costs, modelled = self.points, self.cost[order], self.modelled[order]
-        self._forget_generation()
-        if modelled.any():
+    def _prepare_model(self, order: Integers) -> None:
+        """Keep this generation's points for the next model, and decide when that is due."""
+        if (modelled := self.modelled[order]).any():
             # A model costs time, so one that does not help is fitted ever more rarely.
             helped = modelled.argmax() <= len(order) // 10
             self.pause = 0 if helped else min(_LONGEST_PAUSE, 1 + self.pause * 3 // 2)
-            self.model_at = min(self.model_at, es.generation + 1 + self.pause)
-        if n <= MOST_MODELLED:
-            room = min(max(2 * count_terms(n), len(costs)), 4 * count_terms(n))
-            kept = np.flatnonzero(np.isfinite(costs))[:room]
-            self.known_points = np.concatenate([points[order[kept]], self.known_points])[:room]
-            self.known_costs = np.concatenate([costs[kept], self.known_costs])[:room]
+            self.model_at = min(self.model_at, self.es.generation + 1 + self.pause)
+        terms = count_terms(len(self.es.mean))
+        room = min(max(2 * terms, len(order)), 4 * terms)
+        kept = order[np.isfinite(self.cost[order])][:room]
+        self.known_points = np.concatenate([self.points[kept], self.known_points])[:room]
+        self.known_costs = np.concatenate([self.cost[kept], self.known_costs])[:room]
 
+    def _next_generation(self) -> bool:
+        es, box, n = self.es, self.context.box, len(self.es.mean)
+        order = self.merit.argsort(kind="stable")
+        if n <= MOST_MODELLED:
+            self._prepare_model(order)
+        points, costs = self.points, self.cost[order]
+        self._forget_generation()
         size = len(order)
         r = rates(n, size)
         z = es.normals_of(points[order[: r.weighted]])
@@ -167,6 +171,10 @@ class EvolutionStrategy(Stateful):
         spread = max(self.recent.max(), median) - self.recent.min()
         if spread <= 1e-13 * abs(costs[0]) or self.context.is_hopeless(spread / 10, costs[0]):
             return True
-        if median < self.best_median:
-            self.best_median, self.best_median_at = median, generation
-        return generation - self.best_median_at > _STALL + 2 * len(self.recent)
+        level, least_gain, patience = median, 0.0, _STALL + 2 * len(self.recent)
+        if self.context.box.has_integers and not self.context.noise:
+            # The margin keeps the median from ever settling, so only the best can show it.
+            level, least_gain, patience = costs[0], 1e-4 * (median - costs[0]), _INTEGER_STALL
+        if level < self.record - least_gain:
+            self.record, self.record_at = level, generation
+        return generation - self.record_at > patience

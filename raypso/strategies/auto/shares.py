@@ -17,7 +17,7 @@ _CONSTRAINED_BONUS = 10.0, 60.0  # of the two descents
 _MANY_REALS, _MANY_REALS_BONUS = 24, (20.0, 2.0)
 # Differential evolution pays only in long runs, so its share grows with the evaluations in each
 # dimension. With integers it does so sooner.
-_EVOLUTION_FROM, _EVOLUTION_OVER, _SOONER = 300, 4000, 10
+_EVOLUTION_FROM, _EVOLUTION_OVER, _SOONER = 300, 4000, 25
 
 # For so many batches a success is remembered.
 _MEMORY, _COORDINATES_MEMORY, _INTEGERS_MEMORY, _GAIN_MEMORY = 10.0, 30.0, 4.5, 3.0

@@ -47,9 +47,9 @@ class Starts(Stateful):
         context, box, number = self.context, self.context.box, self._count(CMA)
         n = box.dimensions
         usual = max(4 + int(3 * np.log(n)), min(context.width // 2, 50 * n))
-        population = int(
-            usual * _POPULATION_GROWTH ** ((number and number + 1) % _POPULATION_CYCLE)
-        )
+        # With real coordinates only, the descents do what a small population could.
+        growths = number + (number > 0 and not box.has_integers)
+        population = int(usual * _POPULATION_GROWTH ** (growths % _POPULATION_CYCLE))
         population = max(usual, min(population, _LARGEST_POPULATION // n))
         low, high = self._region(number)
         mean, lengths = low + (high - low) * context.random.uniform(0.3, 0.7, n), high - low

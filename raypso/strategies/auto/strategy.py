@@ -86,9 +86,8 @@ class Auto:
         """A long run of narrow rounds plans a few together, which takes far less time."""
         n = self._box.dimensions
         rounds = self._portfolio.shares.evaluations // (_AHEAD_EVERY * n)
-        return max(
-            1, min(rounds, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION * n // self._context.width)
-        )
+        most = min(_MOST_ROUNDS, _MOST_POINTS_A_DIMENSION * n // self._context.width)
+        return max(1, min(rounds, most))
 
     def _plan(self, count: int) -> list[Trials]:
         with _one_blas_thread(), np.errstate(all="ignore"):

@@ -140,9 +140,8 @@ class TrustRegion(Descent):
             # A model tends to fall short in a long valley, so a longer step goes past its minimum.
             for step, share in zip(steps, shares.tolist(), strict=True):
                 if share > 1:
-                    past = min(
-                        share * length / (math.sqrt(step @ step) + 1e-300), 0.4 + 0.6 * share
-                    )
+                    reached = math.sqrt(step @ step) + 1e-300
+                    past = min(share * length / reached, 0.4 + 0.6 * share)
                     step *= past if past > 1.25 else 1
         if len(steps):
             length = math.sqrt(steps[0] @ steps[0])
