@@ -43,7 +43,7 @@ def test_every_evaluation_is_there_with_all_that_it_gave(cli, seconds, mode):
     result = raypso.minimize(
         model(calls := [], seconds), parameters=PARAMETERS, on_failure="worst", particles=8,
         constraints=NonlinearConstraint(lambda p: [p["rate"], -p["cells"]], -np.inf, 2),
-        max_evals=43, seed=1, db="a.db", **mode,
+        x0={"rate": 1, "cells": 5, "solver": "rk4"}, max_evals=43, seed=1, db="a.db", **mode,
     )  # fmt: skip
     found = raypso.open_run("a.db").evaluations
     assert list(found) == [

@@ -91,7 +91,12 @@ def test_a_constraint_is_called_once_for_each_point_and_may_fail(objective):
     seen.clear()
     result = raypso.minimize(objective, BOX, on_failure="worst", db="a.db", **settings)
     found = raypso.open_run("a.db").evaluations
-    assert seen == np.column_stack([found["x1"], found["x2"]]).tolist()
+    points = np.column_stack([found["x1"], found["x2"]])
+    assert seen[: len(points)] == points.tolist()
+    # A run that ends in many failures rules out an outage by the last point that worked.
+    worked = np.flatnonzero(found["status"] == "ok")[-1]
+    checks = [[], [points[worked].tolist()]] if worked < len(points) - 3 else [[]]
+    assert seen[len(points) :] in checks
     assert (found["status"] == "failed").tolist() == (found["x1"] < 1).tolist()
     assert result.success and (result.x >= 1).all()
 
