@@ -88,9 +88,10 @@ class QuasiNewton(Descent):
         return np.fmin(values[..., 0] + values[..., 1:].clip(0) @ self.penalties, np.inf)
 
     def suffices(self, arrived: Booleans) -> bool:
-        trials, nearby = np.split(arrived, [len(self.lengths)])
+        trials, nearby = arrived[: len(self.lengths)], arrived[len(self.lengths) :]
         if len(nearby):
-            return bool(trials[:1].all() and np.isin(self.asked, self.asked[nearby]).all())
+            sides = nearby.reshape(1 + (self.level > 0), -1)
+            return bool(trials[:1].all() and sides.any(axis=0).all())
         return bool(trials.mean() >= 0.6)
 
     def follow(self, position: Floats, values: Floats) -> None:
