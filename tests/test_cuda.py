@@ -24,9 +24,17 @@ ON_GPU = {"device": "cuda", "block_size": 3}
 TOPOLOGIES = {"global": {}, "ring": {"topology": "ring"}, "nearest": {"neighbors": 3}}
 
 
+def shared_array(memory, shape, dtype):
+    """The simulator's own has a race, in which two threads of a block each get a copy."""
+    caller = sys._getframe(1)
+    return memory._allocations.setdefault((caller.f_code, caller.f_lineno), np.empty(shape, dtype))
+
+
 @pytest.fixture(autouse=True)
-def numba_cuda():
+def numba_cuda(monkeypatch):
     need_module("numba_cuda")
+    if SIMULATED:
+        monkeypatch.setattr("numba.cuda.simulator.kernelapi.FakeCUDAShared.array", shared_array)
     # The simulator waits at a barrier by spinning, for as long as Python lets a thread run.
     before = sys.getswitchinterval()
     sys.setswitchinterval(1e-4)
