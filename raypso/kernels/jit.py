@@ -14,6 +14,7 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.extending import overload
 
 # Kernels never allocate, so they need no reference counts (_nrt) and compile faster without.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -106,6 +107,19 @@ def _kind(value: Any) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def method_of(name: str) -> Callable[..., Any]:
+    """A function by which kernels call the method `name` of a named tuple, its first argument."""
+
+    def call(instance: Any, *args: Any) -> Any:
+        return getattr(instance, name)(*args)
+
+    @overload(call, jit_options=_OPTIONS, strict=False)
+    def _(instance: Any, *args: Any) -> Any:
+        return getattr(instance.instance_class, name)
+
+    return call
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Calls out of a kernel: to an objective by its address, and to the clock.
+"""Calls out of a kernel: to an objective by its address, to the clock, and to other threads.
 
 An objective passed by address leaves the calling kernel the same for every objective, so that
 kernel is compiled once and cached.
@@ -47,3 +47,48 @@ def clock(_: Any) -> Any:
         return builder.fadd(seconds, builder.fmul(nanoseconds, double(1e-9)))
 
     return types.float64(), emit
+
+
+@intrinsic
+def give_way(_: Any) -> Any:
+    """Let another thread have this core, if one is waiting for it."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> None:
+        prototype = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, prototype, "sched_yield"), [])
+
+    return types.none(), emit
+
+
+# What a thread wrote before it changed a counter is seen by any thread that reads the change.
+
+
+@intrinsic
+def atomic_load(_: Any, counters: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load_atomic(element_pointer(context, builder, counters, *args), "seq_cst", 8)
+
+    return types.int64(counters, types.intp), emit
+
+
+@intrinsic
+def atomic_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Returns the value before."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        counter = element_pointer(context, builder, counters, *args[:2])
+        return builder.atomic_rmw("add", counter, args[2], "seq_cst")
+
+    return types.int64(counters, types.intp, types.int64), emit
+
+
+@intrinsic
+def atomic_claim(_: Any, counters: Any, index: Any, number: Any) -> Any:
+    """Add one if the counter still stands at `number`. Returns whether it did."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        counter = element_pointer(context, builder, counters, *args[:2])
+        following = builder.add(args[2], args[2].type(1))
+        return builder.extract_value(builder.cmpxchg(counter, args[2], following, "seq_cst"), 1)
+
+    return types.boolean(counters, types.intp, types.int64), emit

@@ -17,7 +17,7 @@ from raypso.kernels.simd import bits_as_float
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIER_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MULTIPLIER_2 = np.uint64(0x94D049BB133111EB)
-# Purposes of `fill`. Those from 0 up are a method's own.
+# Purposes of a stream. Those from 0 up are a method's own.
 WALLS, INERTIA, LINKS = -2, -3, -4
 
 _ONE = np.uint64(0x3FF0000000000000)
@@ -56,14 +56,35 @@ def uniform_pair(bits: Any) -> Any:
     return bits_as_float(high) - _OFFSET, bits_as_float(low) - _OFFSET
 
 
+@inline
+def purpose_stream(seed: int, iteration: int, particle: int, purpose: int) -> Any:
+    """Independent of the particle's own stream, and of those for other purposes."""
+    return output(~particle_stream(seed, iteration, particle), purpose)
+
+
+@inline
+def uniform_at(stream: Any, c: int) -> float:
+    """A coordinate has two outputs of a purpose's stream, since a normal number takes both."""
+    return uniform(output(stream, 2 * c))
+
+
+@inline
+def fill_normal(stream: Any, row: Floats) -> None:
+    """Box and Muller's. A loop for each function lets the hashes and the root be vectorised."""
+    for c in range(row.shape[0]):
+        row[c] = 1.0 - uniform_at(stream, c)
+    for c in range(row.shape[0]):
+        row[c] = math.log(row[c])
+    for c in range(row.shape[0]):
+        row[c] = math.sqrt(-2.0 * row[c])
+    for c in range(row.shape[0]):
+        row[c] *= math.cos(2.0 * math.pi * uniform(output(stream, 2 * c + 1)))
+
+
 @kernel
-def fill(seed: int, iteration: int, first: int, purpose: int, normal: bool, out: Floats) -> None:
-    """Uniform or standard normal numbers, a row for each particle from `first` on."""
+def fill_uniform(seed: int, iteration: int, first: int, purpose: int, out: Floats) -> None:
+    """A row for each particle from `first` on."""
     for i in range(out.shape[0]):
-        stream = output(~particle_stream(seed, iteration, first + i), purpose)
+        stream = purpose_stream(seed, iteration, first + i, purpose)
         for c in range(out.shape[1]):
-            value = uniform(output(stream, 2 * c))
-            if normal:  # Box and Muller
-                angle = 2.0 * math.pi * uniform(output(stream, 2 * c + 1))
-                value = math.sqrt(-2.0 * math.log(1.0 - value)) * math.cos(angle)
-            out[i, c] = value
+            out[i, c] = uniform_at(stream, c)

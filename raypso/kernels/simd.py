@@ -165,13 +165,16 @@ def splat(_: Any, value: Any, lanes: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def on_stack(_: Any, size: Any) -> Any:
-    """A pointer to room for `size` unsigned integers, until the calling function returns."""
+def on_stack(_: Any, size: Any, dtype: Any) -> Any:
+    """A pointer to room for `size` numbers, until the calling function returns."""
     if not isinstance(size, types.IntegerLiteral):
         return None
-    return types.CPointer(types.uint64)(size), lambda _, builder, *__: cgutils.alloca_once(
-        builder, ir.IntType(64), size.literal_value
-    )
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        element = context.get_value_type(dtype.instance_type)
+        return cgutils.alloca_once(builder, element, size.literal_value)
+
+    return types.CPointer(dtype.instance_type)(size, dtype), emit
 
 
 @intrinsic

@@ -7,13 +7,9 @@ folds them into the same tally, so all reach the same decision about stopping.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from raypso.arrays import Floats, Integers
 from raypso.kernels.jit import inline, kernel
 from raypso.kernels.merit import WORST, merit_of
-from raypso.kernels.native import clock
-from raypso.kernels.update import Dynamics, Particles, advance, follow_leader
 
 # A report: these fields, then the position of the worker's fittest particle.
 FLAGS, COUNT, FITTEST, ITS_VIOLATION, FINITE, SUM, SUM_ERROR, POSITION = range(8)
@@ -135,50 +131,3 @@ def fold_reports(
     else:
         tally[IDLE_AT] = tally[ITERATION]
     return flags | stop_flags(tally, rules)
-
-
-@kernel
-def sprint(
-    swarm: Particles,
-    dynamics: Dynamics,
-    objective: int,
-    wall_flag: int,
-    rules: StopRules,
-    reports: Floats,
-    tally: Floats,
-    best_position: Floats,
-    summaries: Floats,
-    seconds: float,
-    until: float,
-) -> tuple[int, int, int, float]:
-    """Run a lone worker's global swarm without returning to Python, which small swarms feel.
-
-    Ends on a flag, when `summaries` is full, or once the run's clock, now at `seconds`, reaches
-    `until`. Returns the iterations done, the flags, and the last two results of `advance`.
-    """
-    count = swarm.position.shape[0]
-    origin = clock() - seconds
-    done, flags, evaluating = 0, 0, 0.0
-    while done < summaries.shape[0] and not flags:
-        follow_leader(swarm, dynamics.sign, best_position, tally[BEST], tally[VIOLATION])
-        iteration = int(tally[ITERATION]) + 1
-        stopped, raised, spent = advance(swarm, dynamics, objective, iteration, np.int64(0), count)
-        evaluating += spent
-        if raised >= 0:
-            return done, flags, raised, evaluating
-        write_report(
-            swarm.position,
-            swarm.fitness,
-            swarm.violation,
-            swarm.merit,
-            reports[0],
-            count,
-            wall_flag * stopped,
-        )
-        flags = fold_reports(reports, rules, tally, best_position, clock() - origin)
-        for field in range(SUMMARY):
-            summaries[done, field] = tally[field]
-        done += 1
-        if tally[SECONDS] >= until:
-            break
-    return done, flags, -1, evaluating

@@ -77,10 +77,12 @@ class Team:
         self._batches: SimpleQueue[_Batch | None] = SimpleQueue()
         self._helpers: list[threading.Thread] = []
 
-    def takes_one_call(self, name: str, count: int) -> bool:
-        """Whether `count` items of this task have been seen to be too quick to split up."""
-        limit = _WORTH_SHARING if self.threads > 1 else _LONGEST_CHUNK
-        return self._costs.get(name, _LONGEST_CHUNK) * count < limit
+    def seconds_for(self, name: str, count: int) -> float:
+        """What `count` items of this task should take on one thread. An untried task is slow."""
+        return self._costs.get(name, _LONGEST_CHUNK) * count
+
+    def note_cost(self, name: str, count: int, seconds: float) -> None:
+        self._costs[name] = max(seconds, 1e-7) / count
 
     def run(self, name: str, task: Task, count: int, grain: int = 1) -> list[Any]:
         """Cover range(count) with calls to `task` that start at multiples of `grain`.
@@ -89,17 +91,16 @@ class Team:
         """
         if not count:
             return []
-        if self.takes_one_call(name, count):
+        if self.seconds_for(name, count) < (_WORTH_SHARING if self.threads > 1 else _LONGEST_CHUNK):
             began = time.perf_counter()
             results = [task(0, 0, count)]
             seconds = time.perf_counter() - began
         else:
-            cost = self._costs.get(name, _LONGEST_CHUNK)
-            batch = _Batch(task, count, grain, cost, self.threads)
+            batch = _Batch(task, count, grain, self.seconds_for(name, 1), self.threads)
             self._invite(batch, min(self.threads, -(-count // grain)) - 1)
             batch.finish()
             results, seconds = batch.results, batch.seconds
-        self._costs[name] = max(seconds, 1e-7) / count
+        self.note_cost(name, count, seconds)
         return results
 
     def _invite(self, batch: _Batch, helpers: int) -> None:

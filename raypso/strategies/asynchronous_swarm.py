@@ -7,9 +7,8 @@ import numpy as np
 
 from raypso.config import choices
 from raypso.events import State
-from raypso.kernels import update
 from raypso.strategies import UNASKED
-from raypso.swarm.methods.classic import Classic
+from raypso.swarm.methods.base import Method
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials
 
@@ -20,7 +19,7 @@ class AsynchronousSwarm:
     may_skip_repeats = False
 
     def __init__(self, worker: Worker) -> None:
-        self._method: Classic = choices.load(choices.SWARMS, worker.settings.method)(worker)
+        self._method: Method = choices.load(choices.SWARMS, worker.settings.method)(worker)
         self._method.compile()
         self._swarm, self._size = swarm, size = self._method.swarm, self._method.count
         # Each particle's last evaluated point; in the swarm itself it has already moved on.
@@ -49,12 +48,12 @@ class AsynchronousSwarm:
     def _move(self, i: int, fitness: float, violation: float) -> None:
         method, swarm = self._method, self._swarm
         swarm.fitness[i], swarm.violation[i] = fitness, violation
-        update.remember(swarm, method.dynamics.sign, i, i + 1)
+        method.remember_rows(i, i + 1)
         self._known_position[i], self._known_fitness[i] = swarm.position[i], fitness
         self._known_merit[i] = swarm.merit[i]
         self._steps[i] += 1
         method.topology.inform_one(i, self._known_position, self._known_merit)
-        if update.move(swarm, method.dynamics, int(self._steps[i]), i, i + 1):
+        if method.move_rows(int(self._steps[i]), i, i + 1):
             self.diverged |= method.worker.space.has_diverged(swarm.position[i])
         method.worker.confine(swarm.position[i : i + 1])
         self._waiting.append(i)

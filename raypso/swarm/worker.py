@@ -1,9 +1,9 @@
 """What a method, topology or strategy may use of the process that it runs in."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from raypso.arrays import Floats
@@ -15,6 +15,8 @@ from raypso.objectives.loading import Objective
 from raypso.objectives.repair import Repair
 from raypso.objectives.space import Space
 from raypso.swarm.group import Group
+
+_TOO_FEW_TO_SHARE = 5000  # coordinates, among threads
 
 
 class Worker:
@@ -50,11 +52,8 @@ class Worker:
             self.timings["bytes_received"] += table.nbytes - own.nbytes
             self.lap("exchange")
 
-    def gathered(self, own: NDArray[Any], edges: list[int], table: Any = None) -> NDArray[Any]:
-        """Every worker's rows, in `table` if one is given. For a lone worker, `own` itself."""
-        if self.group.size == 1:
-            return own
-        table = np.empty((edges[-1], *own.shape[1:]), own.dtype) if table is None else table
-        table[edges[self.group.rank] : edges[self.group.rank + 1]] = own
-        self.allgather(table, edges)
-        return table
+    def over_rows(self, name: str, task: Callable[[int, int], Any], count: int) -> list[Any]:
+        """Cover `count` particles with calls of task(start, stop), on the team if that may pay."""
+        if count * self.settings.dimensions < _TOO_FEW_TO_SHARE:
+            return [task(0, count)]
+        return self.team.run(name, lambda _, start, stop: task(start, stop), count)

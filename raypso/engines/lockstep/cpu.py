@@ -4,24 +4,19 @@ import math
 
 import numpy as np
 
-from raypso.arrays import Floats
 from raypso.config import choices
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.lockstep.run import LockstepRun
+from raypso.engines.lockstep.sprinter import Sprinter
 from raypso.errors import Interrupted, needs_the_main_thread
 from raypso.events import Evaluated, Event, Failure, Link
 from raypso.kernels import tally as t
 from raypso.kernels.jit import bind
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods.base import Method
-from raypso.swarm.methods.classic import Classic
-from raypso.swarm.topologies.everyone import Everyone
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials, in_id_order
-
-# Python gets control back this often from a run of compiled iterations.
-_SPRINT_SECONDS = 0.05
 
 
 class CpuRun(LockstepRun):
@@ -37,32 +32,29 @@ class CpuRun(LockstepRun):
         # The evaluator writes straight into the swarm.
         self._own = Results.of(Trials(np.arange(method.count), swarm.position), swarm.fitness)
         self._own.violation = swarm.violation
-        self._fused: Classic | None = None
-        self._may_sprint = False
-        if evaluator.address and isinstance(method, Classic) and method.is_plain:
-            self._fused = method
+        self._is_fused = bool(evaluator.address) and not worker.constraints
+        self._sprinter: Sprinter | None = None
+        if self._is_fused:
             method.compile_fused()
             alone = worker.group.size == 1 and not (job.has_callback or self._tracing)
-            self._may_sprint = alone and isinstance(method.topology, Everyone)
-            if self._may_sprint:
-                self._call_sprint(method, 0, self._summaries[:0], 0.0)
+            if alone and Sprinter.can_run(method):
+                self._sprinter = Sprinter(method, self.tally, evaluator)
 
     def step(self) -> None:
-        method, tally, whole = self._fused, self.tally, self._last_whole - self.iteration
-        if method and self.iteration >= 0 and whole > 0:
+        method, tally, whole = self.method, self.tally, self._last_whole - self.iteration
+        if self._is_fused and self.iteration >= 0 and whole > 0:
             self._evaluated = None
-            small = self._may_sprint and self.worker.team.takes_one_call("advance", method.count)
-            unmarked = self._drift.due - self.iteration - 1
-            if small and unmarked > 0 and not self.own_flags():
-                return self._sprint(method, min(whole, unmarked))
             method.inform(tally.values, tally.best_position)
+            sprinter, unmarked = self._sprinter, self._drift.due - self.iteration - 1
+            if sprinter and sprinter.is_quick and unmarked > 0 and not self.own_flags():
+                return self._sprint(sprinter, min(whole, unmarked))
             count, raised = method.count, method.advance(self.iteration + 1, self._evaluator)
         else:
-            raised = self.method.propose(self.iteration + 1, tally.values, tally.best_position)
-            count = self.method.count if whole > 0 else self.affordable
+            raised = method.propose(self.iteration + 1, tally.values, tally.best_position)
+            count = method.count if whole > 0 else self.affordable
             self._evaluate(count)
             self.worker.lap("evaluate")
-            self.method.accept(self.iteration + 1)
+            method.accept(self.iteration + 1)
         self._write_report(count, raised | self.own_flags())
         self._fold()
 
@@ -101,26 +93,10 @@ class CpuRun(LockstepRun):
         ):
             self.link.send(failure)
 
-    def _sprint(self, method: Classic, most: float) -> None:
+    def _sprint(self, sprinter: Sprinter, most: float) -> None:
         if self._snapshot_every:
             most = min(most, self._snapshot_every - self.iteration % self._snapshot_every)
-        room, began = self._summaries[self._unsent :], self.seconds
-        done, self.flags, raised, spent = self._call_sprint(
-            method, self._evaluator.address, room[: int(min(most, len(room)))], began
-        )
-        if raised >= 0:
-            raise self._evaluator.explain(method.swarm.position[raised])
-        if not method.has_diverged(bool(self.flags & t.DIVERGED)):  # it may have been a real wall
-            self.flags &= ~t.DIVERGED
+        room = self._summaries[self._unsent :]
+        done, self.flags = sprinter.run(room[: int(min(most, len(room)))], self.seconds)
         self.iteration += done
         self._unsent += done
-        self.worker.lap("update", spent / (self.seconds - began))
-
-    def _call_sprint(
-        self, method: Classic, address: int, summaries: Floats, now: float
-    ) -> tuple[int, int, int, float]:
-        tally, wall_flag = self.tally, 0 if self.worker.space.bounded else t.DIVERGED
-        return t.sprint(
-            method.swarm, method.dynamics, address, wall_flag, tally.rules, tally.reports,
-            tally.values, tally.best_position, summaries, now, now + _SPRINT_SECONDS,
-        )  # fmt: skip

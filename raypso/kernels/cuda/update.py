@@ -9,11 +9,14 @@ from numba import cuda
 from raypso.kernels import functions, merit, random, update
 from raypso.kernels.cuda.shared import on_device, users_on_device
 from raypso.kernels.merit import WORST
+from raypso.kernels.moves.classic import pull
+from raypso.kernels.moves.walls import clamp
 
 # A GPU ends a thread that raises, without a word. This merit, below any other, is what it leaves.
 RAISED = -(2**63)
 
-_fly, _scatter, _merit_of = map(on_device, (update.fly, update.scatter, merit.merit_of))
+_pull, _clamp = map(on_device, (pull, clamp))
+_scatter, _merit_of = map(on_device, (update.scatter, merit.merit_of))
 _output, _particle_stream = map(on_device, (random.output, random.particle_stream))
 
 
@@ -73,10 +76,13 @@ def advance_kernel(objective: Any) -> Any:
         if iteration > 0:
             stream, leader = _particle_stream(seed, iteration, first + i), social_column[i]
             for c in range(width):
-                position[c, i], velocity[c, i], stopped = _fly(
+                v = _pull(
                     position[c, i], velocity[c, i], personal[c, i], social[c, leader],
-                    _output(stream, c), w, phi_1, phi_2, walls[0, c], walls[1, c],
+                    _output(stream, c), w, phi_1, phi_2,
                 )  # fmt: skip
+                position[c, i], velocity[c, i], stopped = _clamp(
+                    position[c, i], v, walls[0, c], walls[1, c]
+                )
                 if stopped and not walls[2, c] < position[c, i] < walls[3, c]:
                     diverged[0] = 1
         if i < evaluated:

@@ -9,6 +9,7 @@ from raypso.kernels.cuda import social
 from raypso.kernels.neighbours.exact import METRICS
 from raypso.kernels.tally import BEST, IDLE_AT, ITERATION
 from raypso.swarm.cuda.subswarm import GpuSubswarm
+from raypso.swarm.mirror import Mirror
 
 Inform = Callable[[Floats, Floats], None]  # takes the tally and the best position
 
@@ -45,7 +46,7 @@ def ring(subswarm: GpuSubswarm) -> Inform:
     def inform(tally: Floats, best_position: Floats) -> None:
         take()
         for array in ends if size > 1 else ():
-            gpu.overwrite(array, worker.gathered(gpu.download(array), edges)[beside])
+            gpu.overwrite(array, Mirror(worker, gpu.download(array), edges).refresh()[beside])
         follow()
 
     return inform
@@ -63,7 +64,7 @@ def nearest(subswarm: GpuSubswarm) -> Inform:
 
     def inform(tally: Floats, best_position: Floats) -> None:
         for name, array in swarm.items() if shared else ():
-            gpu.overwrite(array, worker.gathered(subswarm.rows(name), subswarm.edges).T)
+            gpu.overwrite(array, Mirror(worker, subswarm.rows(name), subswarm.edges).refresh().T)
         follow()
 
     return inform

@@ -1,5 +1,7 @@
 """What the named methods share: bests, a topology, inertia, the velocity limit and the walls."""
 
+import functools
+import time
 from abc import abstractmethod
 from typing import Any
 
@@ -7,12 +9,16 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.events import State
-from raypso.kernels import random, update
+from raypso.kernels import update
+from raypso.kernels.advance import advance
 from raypso.kernels.jit import bind
 from raypso.kernels.merit import WORST
+from raypso.kernels.moves import Rule, move
+from raypso.kernels.moves.inertia import SCHEDULES, Inertia
+from raypso.kernels.moves.walls import RULES, Walls
 from raypso.kernels.tally import DIVERGED
+from raypso.objectives.base import Evaluator
 from raypso.swarm.methods import SNAPSHOT, Subswarm
-from raypso.swarm.methods.walls import rebound
 from raypso.swarm.topologies import make_topology
 from raypso.swarm.worker import Worker
 
@@ -23,8 +29,21 @@ _SAVED = (
 _HORIZON = 1000  # iterations over which inertia falls, if the run has no limit
 
 
+def _walls(worker: Worker) -> Walls | None:
+    settings, space = worker.settings, worker.space
+    if settings.walls == "clamp" and not settings.velocity_limit:
+        return None
+    limit = np.full(settings.dimensions, np.inf)
+    if settings.velocity_limit:
+        limit = settings.velocity_limit * (space.box[1] - space.box[0])
+    return Walls(RULES[settings.walls], limit, space.box, space.bounded, space.open, space.horizon)
+
+
 class Method(Subswarm):
     """A subswarm on the CPU."""
+
+    # Whether particles read each other's personal bests as they move, and have no social best.
+    reads_bests = False
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
@@ -38,54 +57,36 @@ class Method(Subswarm):
             merit=np.full(count, WORST),
             personal=np.empty(shape),
             personal_merit=np.full(count, WORST),
+            idle=np.zeros(count, np.int64),
             social=np.zeros((count + 1, settings.dimensions)),
             social_merit=np.full(count, WORST),
             social_row=np.arange(count),
         )
-        self.dynamics = update.Dynamics(
-            settings.seed, self.first, settings.sign,
-            settings.w, settings.phi_1, settings.phi_2, space.low, space.high,
+        self.share = update.Share(settings.seed, self.first, settings.sign, space.low, space.high)
+        self.walls = _walls(worker)
+        self.inertia = Inertia(
+            SCHEDULES[settings.inertia], settings.w, settings.w_end,
+            float(settings.last_iteration or _HORIZON),
         )  # fmt: skip
         self.topology = make_topology(worker, swarm)
-        update.place(swarm, self.dynamics, space.start_ranges)
+        update.place(swarm, self.share, space.start_ranges)
         given = space.start_points()[self.first : self.first + count]
         swarm.position[: len(given)] = given
         worker.confine(swarm.position, mirror=True)
         swarm.personal[:] = swarm.social[:count] = swarm.position
 
     @abstractmethod
-    def steer(self, iteration: int) -> Floats:
-        """The new velocities."""
+    def make_rule(self) -> Rule:
+        """Its arrays stay the same for the whole run."""
 
     def compile(self) -> None:
         self.topology.compile()
-        self._remember = bind(update.remember, (self.swarm, self.dynamics.sign), 0, 0)
-        self.compile_moves()
+        self.motion = self.make_rule(), self.swarm, self.share, self.walls
+        self.remember_rows = bind(update.remember, (self.swarm, self.share.sign), 0, 0)
+        self.move_rows = bind(move, self.motion, 0, 0, 0)
 
-    def compile_moves(self) -> None:
-        self.draws(0, 0)
-
-    @property
-    def social(self) -> Floats:
-        return self.swarm.social[self.swarm.social_row]
-
-    def draws(self, iteration: int, purpose: int, normal: bool = False) -> Floats:
-        """A number for each coordinate of each particle, independent between purposes."""
-        out = np.empty_like(self.swarm.position)
-        random.fill(self.dynamics.seed, iteration, self.first, purpose, normal, out)
-        return out
-
-    def inertia(self, iteration: int) -> float:
-        settings = self.worker.settings
-        if settings.inertia == "linear":
-            share = min(1.0, iteration / (settings.last_iteration or _HORIZON))
-            return settings.w + share * (settings.w_end - settings.w)
-        if settings.inertia == "random":  # Eberhart and Shi, 2001
-            random.fill(
-                settings.seed, iteration, 0, random.INERTIA, False, draw := np.empty((1, 1))
-            )
-            return 0.5 + 0.5 * draw.item()
-        return settings.w
+    def compile_fused(self) -> None:
+        self._advance = bind(advance, (*self.motion, not self.reads_bests), 0, 0, 0, 0)
 
     def propose(self, iteration: int, tally: Floats, best_position: Floats) -> int:
         """Put this iteration's points in `swarm.position`. Returns the flags that this raises."""
@@ -97,34 +98,48 @@ class Method(Subswarm):
         return DIVERGED * diverged
 
     def inform(self, tally: Floats, best_position: Floats) -> None:
-        self.topology.inform(tally, best_position)
+        if self.reads_bests:
+            self.exchange_bests()
+        else:
+            self.topology.inform(tally, best_position)
         self.worker.lap("neighbours")
+
+    def exchange_bests(self) -> None:
+        """Bring the rule's copy of other workers' personal bests up to date."""
+        raise NotImplementedError
 
     def move(self, iteration: int) -> bool:
         """Returns whether any particle has diverged."""
-        settings, space = self.worker.settings, self.worker.space
-        x, v = self.swarm.position, self.swarm.velocity
-        v[:] = self.steer(iteration)
-        if settings.velocity_limit:
-            limit = settings.velocity_limit * (space.box[1] - space.box[0])
-            v.clip(-limit, limit, out=v)
-        x += v
-        outside = (x < space.low) | (x > space.high)
-        if met := bool(outside.any()):
-            back, speed = rebound(
-                settings.walls, x, v, space, lambda: self.draws(iteration, random.WALLS)
-            )
-            x[outside], v[outside] = back[outside], speed[outside]
+        met = any(
+            self.worker.over_rows("move", functools.partial(self.move_rows, iteration), self.count)
+        )
         diverged = self.has_diverged(met)
-        self.worker.confine(x)
+        self.worker.confine(self.swarm.position)
         return diverged
+
+    def advance(self, iteration: int, objective: Evaluator) -> int:
+        """Move, evaluate and remember in one kernel. Returns the flags that this raises."""
+
+        def advance(_: int, start: int, stop: int) -> tuple[bool, float, float]:
+            began = time.perf_counter()
+            met, raised, evaluating = self._advance(objective.address, iteration, start, stop)
+            if raised >= 0:
+                raise objective.explain(self.swarm.position[raised])
+            return met, evaluating, time.perf_counter() - began
+
+        results = self.worker.team.run("advance", advance, self.count)
+        met, evaluating, total = map(sum, zip(*results, strict=True))
+        self.worker.lap("update", evaluating / total)
+        if self.reads_bests:
+            self.accept(iteration)
+        return DIVERGED * self.has_diverged(bool(met))
 
     def has_diverged(self, met_a_wall: bool) -> bool:
         return met_a_wall and self.worker.space.has_diverged(self.swarm.position)
 
     def accept(self, iteration: int) -> None:
         """Fitness and violation are in place: work out the merits, and learn from them."""
-        self._remember(0, self.count)
+        self.worker.over_rows("remember", self.remember_rows, self.count)
         if iteration == 0:
             self.swarm.social_merit[:] = self.swarm.merit
 
@@ -133,7 +148,7 @@ class Method(Subswarm):
 
     def save(self, state: State) -> None:
         state.rows |= {name: getattr(self.swarm, name).copy() for name in _SAVED}
-        state.rows["social"] = self.social
+        state.rows["social"] = self.swarm.social[self.swarm.social_row]
 
     def restore(self, state: State) -> None:
         for name in _SAVED:

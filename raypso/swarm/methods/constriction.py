@@ -2,20 +2,17 @@
 
 import math
 
-from raypso.swarm.methods.classic import Classic
-from raypso.swarm.worker import Worker
+from raypso.kernels.moves.classic import ClassicRule
+from raypso.kernels.moves.inertia import CONSTANT, Inertia
+from raypso.swarm.methods.base import Method
 
 
 def constriction_factor(phi: float) -> float:
     return 2 / (phi - 2 + math.sqrt(phi * phi - 4 * phi))
 
 
-class Constriction(Classic):
-    def __init__(self, worker: Worker) -> None:
-        super().__init__(worker)
-        phi_1, phi_2 = self.dynamics.phi_1, self.dynamics.phi_2
+class Constriction(Method):
+    def make_rule(self) -> ClassicRule:
+        phi_1, phi_2 = self.worker.settings.phi_1, self.worker.settings.phi_2
         chi = constriction_factor(phi_1 + phi_2)
-        self.dynamics = self.dynamics._replace(w=chi, phi_1=chi * phi_1, phi_2=chi * phi_2)
-
-    def inertia(self, iteration: int) -> float:
-        return self.dynamics.w
+        return ClassicRule(Inertia(CONSTANT, chi), chi * phi_1, chi * phi_2)

@@ -1,20 +1,17 @@
 """Mendes, Kennedy and Neves, 2004: every neighbour's personal best pulls, and not only the best."""
 
-from raypso.arrays import Floats
+from raypso.kernels.moves.fully_informed import FullyInformedRule
 from raypso.swarm.methods.base import Method
 from raypso.swarm.methods.constriction import constriction_factor
 
 
 class FullyInformed(Method):
-    def inform(self, tally: Floats, best_position: Floats) -> None:
-        self._bests, self._informants = self.topology.personal_bests()
-        self.worker.lap("neighbours")
+    reads_bests = True
 
-    def steer(self, iteration: int) -> Floats:
-        phi, x = self.dynamics.phi_1 + self.dynamics.phi_2, self.swarm.position
-        pull = sum(
-            self.draws(iteration, n) * (self._bests[informant] - x)
-            for n, informant in enumerate(self._informants.T)
-        )
-        share = phi / self._informants.shape[1]
-        return constriction_factor(phi) * (self.swarm.velocity + share * pull)
+    def make_rule(self) -> FullyInformedRule:
+        phi = self.worker.settings.phi_1 + self.worker.settings.phi_2
+        self._bests, informants = self.topology.personal_bests()
+        return FullyInformedRule(constriction_factor(phi), phi, self._bests.table, informants)
+
+    def exchange_bests(self) -> None:
+        self._bests.refresh()

@@ -1,11 +1,15 @@
 """Who informs whom: a file per topology, listed in config/choices.py."""
 
+import functools
 from abc import ABC, abstractmethod
 
 from raypso.arrays import Floats, Integers
 from raypso.config import choices
+from raypso.kernels.informants import take_rows
+from raypso.kernels.jit import bind
 from raypso.kernels.update import Particles
 from raypso.swarm.group import split
+from raypso.swarm.mirror import Mirror
 from raypso.swarm.worker import Worker
 
 
@@ -22,13 +26,24 @@ class Topology(ABC):
     def inform(self, tally: Floats, best_position: Floats) -> None:
         """Exchange what is needed, and update the social best of this worker's particles."""
 
+    def compile_follow(self) -> None:
+        self._take = bind(
+            take_rows, (), self.swarm.social, self.swarm.merit, self.swarm.social, 0, 0
+        )
+
+    def follow(self, table: Floats, rows: Integers) -> None:
+        """Make these rows of the table the social bests."""
+        self.worker.over_rows(
+            "follow", functools.partial(self._take, table, rows, self.swarm.social), len(rows)
+        )
+
     # config/choices.py says which topologies can do these two.
 
     def inform_one(self, particle: int, positions: Floats, merits: Integers) -> None:
         """Asynchronous mode: this particle's result has just joined the latest known ones."""
         raise NotImplementedError
 
-    def personal_bests(self) -> tuple[Floats, Integers]:
+    def personal_bests(self) -> tuple[Mirror, Integers]:
         """A table of personal bests, and for each own particle the rows of its other informants."""
         raise NotImplementedError
 

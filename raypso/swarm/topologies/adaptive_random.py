@@ -7,8 +7,9 @@ did not improve. All merits are exchanged, and then only the personal bests that
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.kernels import random
+from raypso.kernels.informants import pick_fittest_caller
 from raypso.kernels.tally import IDLE_AT
+from raypso.swarm.mirror import Mirror
 from raypso.swarm.topologies import Topology
 from raypso.swarm.topologies.links import Links
 
@@ -16,15 +17,14 @@ _LISTENERS = 3
 
 
 class AdaptiveRandom(Topology):
+    def compile(self) -> None:
+        self._merits = Mirror(self.worker, self.swarm.personal_merit, self.edges)
+        self._fittest = np.empty(self.edges[-1], np.int64)
+        pick_fittest_caller(self.worker.settings.seed, 0, 0, self._merits.table[:0], self._fittest)
+        self.compile_follow()
+
     def inform(self, tally: Floats, best_position: Floats) -> None:
-        total, seed = self.edges[-1], self.worker.settings.seed
-        draws = np.empty((total, _LISTENERS))
-        random.fill(seed, int(tally[IDLE_AT]), 0, random.LINKS, False, draws)
-        ranking = np.argsort(
-            self.worker.gathered(self.swarm.personal_merit, self.edges), kind="stable"
-        )
-        place = np.argsort(ranking)
-        heard = place.copy()
-        np.minimum.at(heard, (draws * total).astype(int).ravel(), place.repeat(_LISTENERS))
-        links = Links(self, ranking[heard, None])
-        self.swarm.social[:-1] = links.fetch(self.swarm.personal)[links.rows[:, 0]]
+        seed, drawn_at = self.worker.settings.seed, int(tally[IDLE_AT])
+        pick_fittest_caller(seed, drawn_at, _LISTENERS, self._merits.refresh(), self._fittest)
+        links = Links(self, self._fittest[:, None])
+        self.follow(links.mirror(self.swarm.personal).refresh(), links.rows.ravel())

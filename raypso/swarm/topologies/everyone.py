@@ -6,6 +6,7 @@ from raypso.arrays import Floats, Integers
 from raypso.kernels.jit import bind
 from raypso.kernels.tally import BEST, VIOLATION
 from raypso.kernels.update import follow_leader
+from raypso.swarm.mirror import Mirror
 from raypso.swarm.topologies import Topology
 
 
@@ -22,7 +23,7 @@ class Everyone(Topology):
         self.swarm.social[self.swarm.social_row[behind]] = positions[particle]
         self.swarm.social_merit[behind] = merits[particle]
 
-    def personal_bests(self) -> tuple[Floats, Integers]:
+    def personal_bests(self) -> tuple[Mirror, Integers]:
         total = self.edges[-1]
         others = np.arange(total)[self.own, None] + np.arange(1, max(total, 2))
-        return self.worker.gathered(self.swarm.personal, self.edges), others % total
+        return Mirror(self.worker, self.swarm.personal, self.edges), others % total

@@ -8,6 +8,7 @@ from raypso.kernels.neighbours import choose_search
 from raypso.kernels.neighbours.exact import METRICS
 from raypso.kernels.team import Team
 from raypso.kernels.update import adopt
+from raypso.swarm.mirror import Mirror
 from raypso.swarm.topologies import Topology
 
 
@@ -17,14 +18,14 @@ class Nearest(Topology):
         size = settings.particles, settings.dimensions, settings.neighbors
         search_type = choose_search(*size)
         self._search = search_type(*size, METRICS[settings.distance], self.worker.team)
-        self._everyone = np.empty(size[:2]) if self.worker.group.size > 1 else None
+        self._positions = Mirror(self.worker, self.swarm.position, self.edges)
+        self._merits = Mirror(self.worker, self.swarm.merit, self.edges)
         positions, merits = np.arange(40.0)[:, None], np.arange(40)
         search_type(40, 1, 2, 0, Team(1))(positions, merits, 0, np.full(40, WORST))
         adopt(self.swarm, merits[:0], positions, merits)
 
     def inform(self, tally: Floats, best_position: Floats) -> None:
-        positions = self.worker.gathered(self.swarm.position, self.edges, self._everyone)
-        merits = self.worker.gathered(self.swarm.merit, self.edges)
+        positions, merits = self._positions.refresh(), self._merits.refresh()
         chosen = self._search(positions, merits, self.own.start, self.swarm.social_merit)
         adopt(self.swarm, chosen, positions, merits)
 
