@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
+Words = NDArray[np.int32]
 Booleans = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 

@@ -19,7 +19,7 @@ from raypso.kernels.jit import cpu_features
 
 _REGISTER_BYTES = 64 if "+avx512f" in cpu_features() else 32 if "+avx" in cpu_features() else 16
 DOUBLE_LANES = _REGISTER_BYTES // 8
-SINGLE_LANES = _REGISTER_BYTES // 4
+WORD_LANES = _REGISTER_BYTES // 4
 
 
 class Vector(types.Type):
@@ -117,34 +117,6 @@ def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return result(array, types.intp, lanes), emit
 
 
-@intrinsic(prefer_literal=True)
-def column(_: Any, table: Any, first: Any, count: Any, c: Any, lanes: Any) -> Any:
-    """table[first : first + count, c], with the last value repeated to fill the lanes."""
-    if not isinstance(lanes, types.IntegerLiteral):
-        return None
-    result = Vector(table.dtype, lanes.literal_value)
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        array = context.make_array(table)(context, builder, args[0])
-        width, last = builder.extract_value(array.shape, 1), builder.sub(args[2], args[2].type(1))
-        vector = ir.Constant(context.get_value_type(result), ir.Undefined)
-        for n in map(cgutils.intp_t, range(result.lanes)):
-            row = builder.add(args[1], builder.select(builder.icmp_signed("<", n, last), n, last))
-            pointer = builder.gep(array.data, [builder.add(builder.mul(row, width), args[3])])
-            vector = builder.insert_element(vector, builder.load(pointer), n)
-        return vector
-
-    return result(table, types.intp, types.intp, types.intp, lanes), emit
-
-
-@intrinsic
-def narrow(_: Any, doubles: Any) -> Any:
-    result = Vector(types.float32, doubles.lanes)
-    return result(doubles), lambda context, builder, _, args: builder.fptrunc(
-        args[0], context.get_value_type(result)
-    )
-
-
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
@@ -188,6 +160,16 @@ def lane_numbers(_: Any, like: Any) -> Any:
 @intrinsic
 def lane(_: Any, vector: Any, index: Any) -> Any:
     return vector.dtype(vector, index), lambda _, builder, __, args: builder.extract_element(*args)
+
+
+@intrinsic
+def lane_sum(_: Any, words: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        prototype = ir.FunctionType(args[0].type.element, [args[0].type])
+        name = f"llvm.vector.reduce.add.v{words.lanes}i{words.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
+
+    return words.dtype(words), emit
 
 
 @intrinsic

@@ -13,6 +13,9 @@ from raypso.kernels.team import Team
 class NeighbourSearch(Protocol):
     def __init__(self, count: int, width: int, k: int, metric: int, team: Team) -> None: ...
 
+    def compile(self) -> None:
+        """Load the kernels that a search of this size may need."""
+
     def __call__(
         self, positions: Floats, merits: Integers, first: int, to_beat: Integers
     ) -> Integers:

@@ -1,9 +1,7 @@
-"""Neighbours in many dimensions: a float32 filter over all pairs, then an exact check.
+"""Neighbours in many dimensions: estimates on an integer grid for all pairs, then an exact check.
 
-The swarm is centred, scaled by a power of two and packed as float32. A few queries at a time get
-a row of estimated distances, so no N x N matrix exists. An estimate s of a distance d obeys
-|s - d| <= slack + rate * d (docs/algorithm.md has the proof). That sorts a row into particles
-surely among the k nearest, surely not, and a thin band for which float64 decides.
+The estimates sort the particles into those surely among a query's k nearest, those surely not, and
+a thin band for which float64 decides. No N x N matrix exists.
 """
 
 import math
@@ -11,254 +9,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypso.arrays import Floats, Integers, Singles
-from raypso.kernels.jit import inline, kernel
-from raypso.kernels.merit import WORST, fitter
-from raypso.kernels.neighbours.bracket import LARGEST, bracket
-from raypso.kernels.neighbours.centres import group_by_centre
-from raypso.kernels.neighbours.exact import (
-    CHEBYSHEV,
-    EUCLIDEAN,
-    MANHATTAN,
-    fittest_of_nearest,
-)
-from raypso.kernels.neighbours.tile import PANEL, ROWS, tile
-from raypso.kernels.simd import (
-    SINGLE_LANES,
-    bits_as_float,
-    column,
-    count_bits,
-    float_as_bits,
-    load,
-    lowest_bit,
-    mask_bits,
-    narrow,
-    splat,
-    store,
-    where,
-)
-from raypso.kernels.team import Team
+from raypso.arrays import Booleans, Floats, Integers, Words
+from raypso.kernels.neighbours import by_minima
+from raypso.kernels.neighbours.by_minima import Minima, find_minima, search_by_minima
+from raypso.kernels.neighbours.by_rank import BATCH, search_by_rank
+from raypso.kernels.neighbours.crowds import take_crowds
+from raypso.kernels.neighbours.grid import Grid, GridMaker, aligned, estimate, padded
+from raypso.kernels.neighbours.question import Band, Question, search_directly
+from raypso.kernels.neighbours.tile import BLOCK
+from raypso.kernels.team import Task, Team
 
-_GROUPS = 4  # tiles of queries that share each panel while it is in the first-level cache
-_BATCH = _GROUPS * ROWS
-_ROUNDING = 2.0**-24
-_TOP_EXPONENT = 48  # scaled coordinates stay below 2**48, so sums of their squares fit float32
-_FLUSHED = 2.0**-60  # and those below this become 0, so no product is a slow subnormal
-
-
-class _Packed(NamedTuple):
-    panels: Singles
-    norms: Floats
-    merits: Integers  # padded to whole panels
+# Making a grid costs as much as this many queries in float64, and this many operations besides.
+_GRID_QUERIES, _GRID_OPERATIONS = 3, 150_000
+_SELECTION = 30  # operations for each distance, beyond one for each coordinate
 
 
 class _Scratch(NamedTuple):
-    queries: Singles
-    estimates: Singles
-    minima: Singles
-    band: Integers
-    distances: Floats
+    rows: Words
+    square: Words
+    band: Band
 
 
-@kernel
-def _reach(positions: Floats, centre: Floats) -> float:
-    """The largest coordinate after centring. Bit patterns order as sizes do, and vectorise."""
-    count, width = positions.shape
-    largest = 0
-    for j in range(count):
-        for c in range(width):
-            size = float_as_bits(abs(load(positions, j * width + c, 1) - load(centre, c, 1)))
-            largest = size if size > largest else largest
-    return bits_as_float(largest)
+class _Part(NamedTuple):
+    """Queries whose neighbours are all among the members."""
+
+    members: Integers  # in rising order
+    asks: Booleans
+    may_hold_crowds: bool = True
 
 
-@kernel
-def _pack(
-    metric: int,
-    positions: Floats,
-    centre: Floats,
-    scale: float,
-    packed: _Packed,
-    start: int,
-    stop: int,
-) -> None:
-    width = positions.shape[1]
-    panels, norms = packed.panels, packed.norms
-    for first in range(start, stop, PANEL):
-        size = PANEL if first + PANEL < stop else stop - first
-        at = first * (width + 1)
-        sums = splat(0.0, PANEL)
-        for c in range(width):
-            values = (column(positions, first, size, c, PANEL) - centre[c]) * scale
-            sizes = where(values < 0.0, 0.0 - values, values)
-            if metric == CHEBYSHEV:
-                sums = where(sums < sizes, sizes, sums)
-            else:
-                sums = sums + (sizes * sizes if metric == EUCLIDEAN else sizes)
-            store(panels, at + (c + 1) * PANEL, narrow(where(sizes < _FLUSHED, 0.0, values)))
-        store(norms, first, sums)
-        store(panels, at, narrow(sums * (1.0 if metric == EUCLIDEAN else 0.0)))
-
-
-@kernel
-def _estimate(metric: int, panels: Singles, batch: Integers, scratch: _Scratch) -> None:
-    queries, estimates = scratch.queries, scratch.estimates
-    factor = np.float32(-2.0 if metric == EUCLIDEAN else 1.0)
-    for n in range(batch.shape[0]):
-        panel, column = batch[n] // PANEL, batch[n] % PANEL
-        queries[n // ROWS, 0, n % ROWS] = panels[panel, 0, column]
-        for line in range(1, panels.shape[1]):
-            queries[n // ROWS, line, n % ROWS] = factor * panels[panel, line, column]
-    for panel in range(panels.shape[0]):
-        for group in range((batch.shape[0] + ROWS - 1) // ROWS):
-            if metric == EUCLIDEAN:
-                tile(EUCLIDEAN, queries, group, panels, panel, estimates)
-            elif metric == MANHATTAN:
-                tile(MANHATTAN, queries, group, panels, panel, estimates)
-            else:
-                tile(CHEBYSHEV, queries, group, panels, panel, estimates)
-
-
-@inline
-def _thresholds(
-    metric: int, width: int, scale: float, norm: float, low: float, high: float
-) -> tuple[np.float32, np.float32]:
-    """Estimates below the first are surely among the k nearest; above the second, surely not."""
-    if metric == EUCLIDEAN:
-        error = (2.5 * width + 16.0) * _ROUNDING
-        rate, slack = 2.0 * error, 3.0 * error * norm + width * (2.0**-90 + 5e-324 * scale * scale)
-    else:
-        rate, slack = (1.25 * width + 8.0) * _ROUNDING, 4.0 * _ROUNDING * norm + width * 2.0**-57
-    if rate > 0.25:
-        return -LARGEST, LARGEST
-    sure = (low - slack) / (1.0 + rate) * (1.0 - rate) - slack
-    possible = (high + slack) / (1.0 - rate) * (1.0 + rate) + slack
-    return np.float32(sure), np.float32(possible if possible < LARGEST else LARGEST)
-
-
-@inline
-def _sort_out(
-    row: Singles, merits: Integers, sure: float, possible: float, to_beat: int, band: Integers
-) -> tuple[int, int, int, int]:
-    """The number of sure neighbours, the merit and index of their best, and the band's size."""
-    inside, best_merit, best, banded = 0, to_beat, -1, 0
-    for at in range(0, row.shape[0], SINGLE_LANES):
-        values = load(row, at, SINGLE_LANES)
-        near = mask_bits(values <= possible)
-        if near:
-            certain = mask_bits(values < sure)
-            inside += count_bits(certain)
-            better = certain & mask_bits(load(merits, at, SINGLE_LANES) < best_merit)
-            while better:
-                j = at + lowest_bit(better)
-                better &= better - 1
-                if merits[j] < best_merit:
-                    best_merit, best = merits[j], j
-            near ^= certain
-            while near:
-                band[banded] = at + lowest_bit(near)
-                near &= near - 1
-                banded += 1
-    return inside, best_merit, best, banded
-
-
-@kernel
-def _search(
-    metric: int,
-    k: int,
-    positions: Floats,
-    packed: _Packed,
-    scale: float,
-    queries: Integers,
-    to_beat: Integers,
-    chosen: Integers,
-    scratch: _Scratch,
-) -> None:
-    count, width = positions.shape
-    merits, band = packed.merits, scratch.band
-    for start in range(0, queries.shape[0], _BATCH):
-        batch = queries[start : start + _BATCH]
-        _estimate(metric, packed.panels, batch, scratch)
-        for n in range(batch.shape[0]):
-            query, row = batch[n], scratch.estimates[n]
-            for j in range(count, row.shape[0]):
-                row[j] = math.inf
-            low, high = bracket(row, count, k, scratch.minima)
-            sure, possible = _thresholds(metric, width, scale, packed.norms[query], low, high)
-            inside, best_merit, best, banded = _sort_out(
-                row, merits, sure, possible, to_beat[start + n], band
-            )
-            # Exact distances matter only if someone in the band could win.
-            for m in range(banded):
-                if fitter(merits[band[m]], band[m], best_merit, best):
-                    best = fittest_of_nearest(
-                        metric, positions, merits, query, band, banded, k - inside,
-                        best_merit, best, scratch.distances,
-                    )  # fmt: skip
-                    break
-            chosen[start + n] = best
-
-
-def _aligned(*shape: int) -> Singles:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    memory = np.zeros(size + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + size].reshape(shape)
+def _part(members: Integers, asks: Booleans, may_hold_crowds: bool = True) -> _Part:
+    order = members.argsort()
+    return _Part(members[order], asks[order], may_hold_crowds)
 
 
 class ScanSearch:
     def __init__(self, count: int, width: int, k: int, metric: int, team: Team) -> None:
-        self._k, self._metric, self._team = k, metric, team
-        panels = -(-count // PANEL)
-        self._packed = _Packed(
-            _aligned(panels, width + 1, PANEL),
-            np.empty(panels * PANEL),
-            np.full(panels * PANEL, WORST),
-        )
+        self._count, self._width, self._k, self._metric, self._team = count, width, k, metric, team
+        self._make_grid = GridMaker(count, width, metric, team)
+        self._places, self._least = np.arange(padded(count)), aligned(0)
         self._scratch = [
             _Scratch(
-                _aligned(_GROUPS, width + 1, ROWS),
-                _aligned(_BATCH, panels * PANEL),
-                _aligned(PANEL),
-                np.empty(count, np.int64),
-                np.empty(count),
+                aligned(BATCH, padded(count)),
+                aligned(BLOCK, BLOCK),
+                Band(np.empty(count, np.int64), np.empty(count)),
             )
             for _ in range(team.threads)
         ]
 
+    def compile(self) -> None:
+        one, nobody, (rows, square, band) = self._places[:1], self._places[:0], self._scratch[0]
+        question = Question(self._metric, self._k, np.zeros((1, self._width)), one, one, one)
+        search_directly(question, nobody, nobody, band)
+        if self._is_worth_a_grid(self._count, self._count):
+            grid = GridMaker(1, self._width, self._metric, Team(1))(question.positions, one)
+            estimate(grid.metric, grid.panels, nobody, 0, 0, rows)
+            search_by_rank(question, grid, nobody, rows, band)
+            if by_minima.is_suited(self._count, self._k):
+                minima = Minima(1, self._places, aligned(1, 1, BLOCK))
+                find_minima(grid, minima, square, 0, 0)
+                search_by_minima(question, grid, minima, square, band, 0, 0)
+
     def __call__(
         self, positions: Floats, merits: Integers, first: int, to_beat: Integers
     ) -> Integers:
-        chosen = np.full(len(to_beat), -1)
-        hopeful = np.flatnonzero(to_beat > merits.min())
-        if len(hopeful):
-            self._packed.merits[: len(merits)] = merits
-            for centre, places in group_by_centre(positions, first + hopeful):
-                rows = hopeful[places]
-                chosen[rows] = self._search_around(
-                    positions[centre], positions, first + rows, to_beat[rows]
-                )
-        return chosen
+        own, least = slice(first, first + len(to_beat)), merits.min()
+        chosen, bars = np.full(self._count, -1), np.full(self._count, least)
+        bars[own] = to_beat
+        question = Question(self._metric, self._k, positions, merits, bars, chosen)
+        parts = [_Part(self._places[: self._count], bars > least)]
+        while parts:
+            parts += self._answer(question, *parts.pop())
+        return chosen[own]
 
-    def _search_around(
-        self, centre: Floats, positions: Floats, queries: Integers, to_beat: Integers
-    ) -> Integers:
-        metric, packed = self._metric, self._packed
-        exponent = _TOP_EXPONENT - math.frexp(_reach(positions, centre))[1]
-        scale = 2.0 ** min(exponent, 500)
-        chosen = np.empty(len(queries), np.int64)
+    def _is_worth_a_grid(self, members: int, queries: int) -> bool:
+        return (queries - _GRID_QUERIES) * members * (self._width + _SELECTION) > _GRID_OPERATIONS
 
-        def pack(_: int, start: int, stop: int) -> None:
-            _pack(metric, positions, centre, scale, packed, start, stop)
+    def _answer(
+        self, question: Question, members: Integers, asks: Booleans, may_hold_crowds: bool
+    ) -> list[_Part]:
+        """Either answer these queries, or return the parts that they fall into."""
+        count = int(np.count_nonzero(asks))
+        if not self._is_worth_a_grid(len(members), count):
+            search_directly(question, members, members[asks], self._scratch[0].band)
+            return []
+        uses_minima = by_minima.is_suited(len(members), self._k)
+        order = np.argsort(~asks if uses_minima else question.merits[members], kind="stable")
+        grid, asks = self._make_grid(question.positions, members[order]), asks[order]
+        if may_hold_crowds:
+            crowds = take_crowds(grid, asks, self._k, self._scratch[0].rows)
+            if parts := [_part(grid.members[places], theirs) for places, theirs in crowds]:
+                return [*parts, _part(grid.members, asks, may_hold_crowds=False)]
+        if uses_minima:
+            self._by_minima(question, grid, count)
+        else:
+            self._by_rank(question, grid, np.flatnonzero(asks))
+        return []
+
+    def _run(self, name: str, grid: Grid, task: Task, count: int, grain: int) -> None:
+        # The team keeps a cost for each name, and a query's cost depends on the grid's size.
+        self._team.run(f"{name} {len(grid.members).bit_length()}", task, count, grain)
+
+    def _by_rank(self, question: Question, grid: Grid, queries: Integers) -> None:
+        def search(thread: int, start: int, stop: int) -> None:
+            rows, _, band = self._scratch[thread]
+            search_by_rank(question, grid, queries[start:stop], rows, band)
+
+        self._run("by rank", grid, search, len(queries), BATCH)
+
+    def _by_minima(self, question: Question, grid: Grid, queries: int) -> None:
+        size, asking, groups = by_minima.layout(len(grid.members), queries)
+        shape = asking * size, groups, BLOCK
+        if len(self._least) < math.prod(shape):
+            self._least = aligned(math.prod(shape))
+        minima = Minima(size, self._places, self._least[: math.prod(shape)].reshape(shape))
+
+        def find(thread: int, start: int, stop: int) -> None:
+            find_minima(grid, minima, self._scratch[thread].square, start, stop)
 
         def search(thread: int, start: int, stop: int) -> None:
-            part = slice(start, stop)
-            _search(
-                metric, self._k, positions, packed, scale,
-                queries[part], to_beat[part], chosen[part], self._scratch[thread],
-            )  # fmt: skip
+            _, square, band = self._scratch[thread]
+            search_by_minima(question, grid, minima, square, band, start, stop)
 
-        self._team.run("pack", pack, len(positions), PANEL)
-        self._team.run("scan", search, len(queries), _BATCH)
-        return chosen
+        self._run("minima", grid, find, asking, 1)
+        self._run("by minima", grid, search, queries, BLOCK)

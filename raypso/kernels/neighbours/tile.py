@@ -1,7 +1,7 @@
-"""Approximate distances from ROWS queries to PANEL particles, with every sum in a register.
+"""Distances between points of the grid, a few queries by one panel, with every sum in a register.
 
-For euclidean distances this is the inner step of a float32 matrix product. BLAS would repack
-the swarm on every call, bring a thread pool of its own, and serve only that one metric.
+A 32-bit word holds two 16-bit coordinates. x86 multiplies and adds such pairs in one instruction,
+which LLVM finds from the portable form below. BLAS has no such product, and serves one metric.
 """
 
 from typing import Any
@@ -11,79 +11,147 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from raypso.kernels.neighbours.exact import EUCLIDEAN, MANHATTAN
-from raypso.kernels.simd import SINGLE_LANES, broadcast, element_pointer
+from raypso.kernels.jit import cpu_features
+from raypso.kernels.neighbours.exact import CHEBYSHEV, EUCLIDEAN
+from raypso.kernels.simd import WORD_LANES, Vector, broadcast, element_pointer
 
-ROWS = 6  # 6 x 2 sums and their operands fill sixteen registers
-PANEL = 2 * SINGLE_LANES
+ROWS = 8 if WORD_LANES == 16 else 4  # with their operands, two sums a row fit the registers
+PANEL = 2 * WORD_LANES
+BLOCK = 32  # a multiple of both
 
-_VECTOR = ir.VectorType(ir.FloatType(), SINGLE_LANES)
+_WORD = ir.IntType(32)
+_WORDS = ir.VectorType(_WORD, WORD_LANES)
+_HALVES = ir.VectorType(ir.IntType(16), 2 * WORD_LANES)
+_WIDENED = ir.VectorType(_WORD, 2 * WORD_LANES)
+# NEON multiplies, widens and adds in one step, so there each half has its own sum until the end.
+_ADDS_PAIRS = "+sse2" in cpu_features()
 
 
-def _llvm(builder: Any, name: str, *args: Any) -> Any:
-    prototype = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-    full_name = f"llvm.{name}.v{SINGLE_LANES}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, full_name), args)
+def _pick(builder: Any, left: Any, right: Any, lanes: range) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(_WORD, len(lanes))(list(lanes)))
 
 
-def _accumulate(builder: Any, metric: int, total: Any, query: Any, other: Any) -> Any:
-    if metric == EUCLIDEAN:
-        return _llvm(builder, "fmuladd", query, other, total)
-    size = _llvm(builder, "fabs", builder.fsub(query, other))
-    if metric == MANHATTAN:
-        return builder.fadd(total, size)
-    return builder.select(builder.fcmp_ordered(">", total, size), total, size)
+def _even_and_odd(builder: Any, left: Any, right: Any) -> list[Any]:
+    return [_pick(builder, left, right, range(first, 2 * WORD_LANES, 2)) for first in (0, 1)]
+
+
+def _extreme(builder: Any, sign: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.icmp_signed(sign, a, b), a, b)
+
+
+def _vector_at(builder: Any, pointer: Any, offset: int) -> Any:
+    return builder.bitcast(builder.gep(pointer, [cgutils.intp_t(offset)]), _WORDS.as_pointer())
+
+
+class _Sum:
+    """One query's distances from one vector of points, as they build up."""
+
+    def __init__(self, builder: Any, metric: int) -> None:
+        self._builder, self._metric = builder, metric
+        kind = _HALVES if metric == CHEBYSHEV else _WORDS if _ADDS_PAIRS else _WIDENED
+        self._total = cgutils.alloca_once_value(builder, kind(None))
+
+    def add(self, query: Any, others: Any) -> None:
+        builder, total = self._builder, self._builder.load(self._total)
+        query, others = builder.bitcast(query, _HALVES), builder.bitcast(others, _HALVES)
+        if self._metric == EUCLIDEAN:
+            terms = builder.mul(builder.sext(query, _WIDENED), builder.sext(others, _WIDENED))
+        else:
+            difference = builder.sub(query, others)
+            terms = _extreme(builder, ">", difference, builder.sub(_HALVES(None), difference))
+        if self._metric == CHEBYSHEV:
+            total = _extreme(builder, ">", total, terms)
+        else:
+            terms = builder.sext(terms, _WIDENED)
+            if _ADDS_PAIRS:
+                terms = builder.add(*_even_and_odd(builder, terms, terms))
+            total = builder.add(total, terms)
+        builder.store(total, self._total)
+
+    def finish(self, offsets: Any) -> Any:
+        builder, total = self._builder, self._builder.load(self._total)
+        if self._metric == CHEBYSHEV:
+            total = builder.sext(total, _WIDENED)
+            total = _extreme(builder, ">", *_even_and_odd(builder, total, total))
+        elif not _ADDS_PAIRS:
+            total = builder.add(*_even_and_odd(builder, total, total))
+        if self._metric == EUCLIDEAN:
+            return builder.sub(offsets, builder.add(total, total))
+        return builder.add(offsets, total)
 
 
 @intrinsic(prefer_literal=True)
 def tile(
-    _: Any, metric: Any, queries: Any, group: Any, panels: Any, panel: Any, estimates: Any
-) -> Any:
-    """Fill ROWS rows of `estimates` in PANEL columns.
+    _: Any, metric: Any, rows: Any, panels: Any, queries: Any, first: Any, panel: Any,
+    out: Any, at: Any, stride: Any,
+) -> Any:  # fmt: skip
+    """From `rows` queries, queries[first] on, to one panel; into rows of `out` from offset `at`.
 
-    queries[group] is (width + 1, ROWS) and panels[panel] is (width + 1, PANEL). Their first
-    lines hold the terms that each sum starts from, and the others the coordinates.
+    A panel has a column for each point. Its first line is an offset to the point's distances.
     """
-    if not isinstance(metric, types.IntegerLiteral):
+    if not (isinstance(metric, types.IntegerLiteral) and isinstance(rows, types.IntegerLiteral)):
         return None
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         number = cgutils.intp_t
+        lines = builder.extract_value(
+            context.make_array(panels)(context, builder, args[2]).shape, 1
+        )
 
-        def second_axis(array_type: Any, array: Any) -> Any:
-            shape = context.make_array(array_type)(context, builder, array).shape
-            return builder.extract_value(shape, 1)
+        def column_of(panel: Any, column: Any) -> Any:
+            offset = builder.add(builder.mul(builder.mul(panel, lines), number(PANEL)), column)
+            return element_pointer(context, builder, panels, args[2], offset)
 
-        def vector_at(pointer: Any, half: int) -> Any:
-            start = builder.gep(pointer, [number(half * SINGLE_LANES)])
-            return builder.bitcast(start, _VECTOR.as_pointer())
-
-        lines, stride = second_axis(panels, args[3]), second_axis(estimates, args[5])
-
-        def line_of(array_type: Any, array: Any, block: Any, line: Any, size: int) -> Any:
-            offset = builder.mul(builder.add(builder.mul(block, lines), line), number(size))
-            return element_pointer(context, builder, array_type, array, offset)
+        mine, theirs = [], column_of(args[5], number(0))
+        for row in map(number, range(rows.literal_value)):
+            place = builder.add(args[4], row)
+            place = builder.load(element_pointer(context, builder, queries, args[3], place))
+            mine.append(
+                column_of(builder.udiv(place, number(PANEL)), builder.urem(place, number(PANEL)))
+            )
 
         def operands(line: Any) -> Any:
-            mine = line_of(queries, args[1], args[2], line, ROWS)
-            theirs = line_of(panels, args[3], args[4], line, PANEL)
-            others = [builder.load(vector_at(theirs, half), align=4) for half in (0, 1)]
-            for row in range(ROWS):
-                value = builder.load(builder.gep(mine, [number(row)]))
-                query = broadcast(builder, value, SINGLE_LANES)
+            down = [builder.mul(line, number(PANEL))]
+            start = builder.gep(theirs, down)
+            others = [builder.load(_vector_at(builder, start, n), align=4) for n in (0, WORD_LANES)]
+            for column in mine:
+                query = broadcast(builder, builder.load(builder.gep(column, down)), WORD_LANES)
                 yield from ((query, other) for other in others)
 
-        sums = [cgutils.alloca_once(builder, _VECTOR) for _ in range(2 * ROWS)]
-        for total, pair in zip(sums, operands(number(0)), strict=True):
-            builder.store(builder.fadd(*pair), total)
+        sums = [_Sum(builder, metric.literal_value) for _ in range(2 * len(mine))]
         with cgutils.for_range(builder, lines, start=number(1)) as loop:
             for total, pair in zip(sums, operands(loop.index), strict=True):
-                value = _accumulate(builder, metric.literal_value, builder.load(total), *pair)
-                builder.store(value, total)
-        for index, total in enumerate(sums):
-            row = builder.add(builder.mul(args[2], number(ROWS)), number(index // 2))
-            offset = builder.add(builder.mul(row, stride), builder.mul(args[4], number(PANEL)))
-            target = element_pointer(context, builder, estimates, args[5], offset)
-            builder.store(builder.load(total), vector_at(target, index % 2), align=4)
+                total.add(*pair)
+        for n, (total, pair) in enumerate(zip(sums, operands(number(0)), strict=True)):
+            offset = builder.add(args[7], builder.mul(number(n // 2), args[8]))
+            start = element_pointer(context, builder, out, args[6], offset)
+            target = _vector_at(builder, start, n % 2 * WORD_LANES)
+            builder.store(total.finish(builder.add(*pair)), target, align=4)
 
-    return types.none(metric, queries, types.intp, panels, types.intp, estimates), emit
+    index = types.intp
+    return types.none(metric, rows, panels, queries, index, index, out, index, index), emit
+
+
+@intrinsic
+def row_minima(_: Any, block: Any) -> Any:
+    """Of BLOCK rows of BLOCK words. Rows are folded in pairs, which takes three steps a row."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        start = element_pointer(context, builder, block, args[0], cgutils.intp_t(0))
+        vectors = [
+            builder.load(_vector_at(builder, start, at), align=4)
+            for at in range(0, BLOCK * BLOCK, WORD_LANES)
+        ]
+
+        def in_pairs() -> Any:
+            return zip(vectors[::2], vectors[1::2], strict=True)
+
+        while len(vectors) > BLOCK:
+            vectors = [_extreme(builder, "<", *pair) for pair in in_pairs()]
+        while len(vectors) > BLOCK // WORD_LANES:
+            vectors = [_extreme(builder, "<", *_even_and_odd(builder, *p)) for p in in_pairs()]
+        while len(vectors) > 1:
+            vectors = [_pick(builder, a, b, range(2 * a.type.count)) for a, b in in_pairs()]
+        return vectors[0]
+
+    return Vector(types.int32, BLOCK)(block), emit

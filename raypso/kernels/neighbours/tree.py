@@ -182,6 +182,11 @@ class TreeSearch:
             for _ in range(team.threads)
         ]
 
+    def compile(self) -> None:
+        count = 2 * _LEAF_SIZE
+        line, search = np.arange(count), TreeSearch(count, 1, 1, self._metric, Team(1))
+        search(line[:, None].astype(float), line, 0, np.full(count, WORST))
+
     def __call__(
         self, positions: Floats, merits: Integers, first: int, to_beat: Integers
     ) -> Integers:

@@ -3,10 +3,8 @@
 import numpy as np
 
 from raypso.arrays import Floats, Integers
-from raypso.kernels.merit import WORST
 from raypso.kernels.neighbours import choose_search
 from raypso.kernels.neighbours.exact import METRICS
-from raypso.kernels.team import Team
 from raypso.kernels.update import adopt
 from raypso.swarm.mirror import Mirror
 from raypso.swarm.topologies import Topology
@@ -16,13 +14,11 @@ class Nearest(Topology):
     def compile(self) -> None:
         settings = self.worker.settings
         size = settings.particles, settings.dimensions, settings.neighbors
-        search_type = choose_search(*size)
-        self._search = search_type(*size, METRICS[settings.distance], self.worker.team)
+        self._search = choose_search(*size)(*size, METRICS[settings.distance], self.worker.team)
         self._positions = Mirror(self.worker, self.swarm.position, self.edges)
         self._merits = Mirror(self.worker, self.swarm.merit, self.edges)
-        positions, merits = np.arange(40.0)[:, None], np.arange(40)
-        search_type(40, 1, 2, 0, Team(1))(positions, merits, 0, np.full(40, WORST))
-        adopt(self.swarm, merits[:0], positions, merits)
+        self._search.compile()
+        adopt(self.swarm, self._merits.table[:0], self._positions.table, self._merits.table)
 
     def inform(self, tally: Floats, best_position: Floats) -> None:
         positions, merits = self._positions.refresh(), self._merits.refresh()
