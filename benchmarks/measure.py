@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 Timed = Callable[[], float]
@@ -23,6 +24,16 @@ def stopwatch(action: Callable[[], Any], per: int = 1) -> Timed:
         began = time.perf_counter()
         action()
         return (time.perf_counter() - began) / per
+
+    return timed
+
+
+def at_once(copies: int, contender: Timed) -> Timed:
+    """The slowest of some unrelated copies, which shows what the machine's cores allow."""
+
+    def timed() -> float:
+        with ThreadPoolExecutor(copies) as pool:
+            return max(pool.map(lambda _: contender(), range(copies)))
 
     return timed
 
@@ -50,23 +61,38 @@ def heading() -> None:
     print("| work | raypso | compared with | result | target | met |\n" + "| --- " * 6 + "|")
 
 
-def row(work: str, ours: str, theirs: str, result: str, target: str, met: bool) -> None:
+def row(work: str, ours: str, theirs: str, result: str, target: str = "", met: bool = True) -> None:
+    verdict = ("yes" if met else "NO") if target else ""
     print(
-        f"| {work} | {ours} | {theirs} | {result} | {target} | {'yes' if met else 'NO'} |",
+        f"| {work} | {ours} | {theirs} | {result} | {target} | {verdict} |",
         flush=True,
     )
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> None:
+def faster(work: str, ours: float, peer: str, theirs: float, target: float = 0) -> None:
     ratio = theirs / ours
     peer = f"{peer}, {in_units(theirs)}"
-    row(work, in_units(ours), peer, f"{ratio:.1f}x as fast", f"≥ {target:g}", ratio >= target)
+    row(
+        work,
+        in_units(ours),
+        peer,
+        f"{ratio:.1f}x as fast",
+        f"≥ {target:g}" * bool(target),
+        ratio >= target,
+    )
 
 
-def costs(work: str, ours: float, floor: str, theirs: float, target: float) -> None:
+def costs(work: str, ours: float, floor: str, theirs: float, target: float = 0) -> None:
     ratio = ours / theirs
     floor = f"{floor}, {in_units(theirs)}"
-    row(work, in_units(ours), floor, f"{ratio:.2f}x the time", f"≤ {target:g}", ratio <= target)
+    row(
+        work,
+        in_units(ours),
+        floor,
+        f"{ratio:.2f}x the time",
+        f"≤ {target:g}" * bool(target),
+        ratio <= target,
+    )
 
 
 def within(work: str, seconds: float, target: float) -> None:

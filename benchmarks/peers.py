@@ -1,5 +1,6 @@
 """The other libraries, each set up for the same work. All return seconds per iteration."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,46 @@ def pygmo_rosenbrock(particles: int, dimensions: int, iterations: int) -> Timed:
     settings = {"omega": 0.7298, "eta1": 1.49618, "eta2": 1.49618, "variant": 1, "neighb_type": 1}
     algorithm = pygmo.algorithm(pygmo.pso(gen=iterations, seed=1, **settings))
     return stopwatch(lambda: algorithm.evolve(population), iterations)
+
+
+def evosax(particles: int, dimensions: int, iterations: int) -> Timed:
+    """One compiled scan in float64. It draws two numbers a particle, not two a coordinate."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})  # XLA's threads inherit this, and heed no other limit
+    try:
+        import jax
+        from evosax.algorithms import PSO
+
+        jax.config.update("jax_enable_x64", True)
+        key = jax.random.key(1)
+        start = jax.random.uniform(key, (particles, dimensions), minval=-500, maxval=500)
+        swarm = PSO(population_size=particles, solution=start[0])
+        params = swarm.default_params.replace(
+            inertia_coeff=0.8, cognitive_coeff=0.3, social_coeff=0.3
+        )
+
+        def iterate(state: Any, key: Any) -> tuple[Any, None]:
+            points, state = swarm.ask(key, state, params)
+            return swarm.tell(key, points, sphere(points), state, params)[0], None
+
+        first, keys = (
+            swarm.init(key, start, sphere(start), params),
+            jax.random.split(key, iterations),
+        )
+        run = jax.jit(lambda state: jax.lax.scan(iterate, state, keys)[0])
+        assert run(first).population.block_until_ready().dtype == np.float64
+    finally:
+        os.sched_setaffinity(0, cores)
+    return stopwatch(lambda: jax.block_until_ready(run(first)), iterations)
+
+
+def faiss(positions: Floats, k: int) -> Timed:
+    """The search alone, in float32, with the index already made."""
+    from faiss import IndexFlatL2
+
+    index, points = IndexFlatL2(positions.shape[1]), positions.astype(np.float32)
+    index.add(points)
+    return stopwatch(lambda: index.search(points, k))
 
 
 def scikit_learn(positions: Floats, k: int) -> Timed:

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,35 +12,19 @@ import numba
 import psutil
 from threadpoolctl import threadpool_limits
 
-import raypso
-from benchmarks import peers
+from benchmarks import named_methods, neighbours, peers
 from benchmarks.measure import (
     Timed,
     costs,
     faster,
     heading,
-    loop_seconds,
     medians,
     process,
     row,
     stopwatch,
     within,
 )
-from benchmarks.stages import STAGES, Run
-
-ROOT = Path(__file__).absolute().parent.parent
-RAYPSO = sys.executable, "-m", "raypso"
-REFERENCE = *RAYPSO, "run", ROOT / "examples/reference.ini", "--seed", 1
-NEAREST = *REFERENCE, "--neighbors", 5
-REFERENCE_SWARM = {"w": 0.8, "phi_1": 0.3, "phi_2": 0.3, "init_position": (-500, 500)}
-
-
-def ours(fun: Any, particles: int, dimensions: int, iterations: int, **settings: Any) -> Timed:
-    """Seconds per iteration of a whole `minimize` call, its set-up included."""
-    settings = {"method": "classic", "threads": 1, "seed": 1, "log_level": "warn"} | settings
-    settings |= {"particles": particles, "dimensions": dimensions, "iterations": iterations}
-    raypso.minimize(fun, **settings | {"iterations": 1})
-    return stopwatch(lambda: raypso.minimize(fun, **settings), iterations)
+from benchmarks.workloads import NEAREST, RAYPSO, REFERENCE, REFERENCE_SWARM, ROOT, ours
 
 
 def whole_swarm() -> None:
@@ -49,6 +32,10 @@ def whole_swarm() -> None:
         5, ours("rosenbrock", 5000, 50, 100, bounds=(-5, 10)), peers.pygmo_rosenbrock(5000, 50, 100)
     )
     faster("global, Rosenbrock", mine, "pygmo", pygmo, 5)
+    mine, evosax = medians(
+        15, ours("sphere", 5000, 50, 100, **REFERENCE_SWARM), peers.evosax(5000, 50, 100)
+    )
+    faster("global, sphere", mine, "evosax", evosax)
     for k, iterations, name, target in (5000, 250, "GlobalBestPSO", 10), (5, 3, "LocalBestPSO", 15):
         mine, theirs = medians(
             3,
@@ -56,27 +43,6 @@ def whole_swarm() -> None:
             peers.pyswarms(5000, 50, iterations, k % 5000),
         )
         faster(f"k = {k}, sphere", mine, f"pyswarms {name}", theirs, target)
-
-
-def neighbours() -> None:
-    product = peers.matrix_product(5000, 50)
-    for k in 5, 50, 500, 2500:
-        run = Run(5000, 50, k)
-        for stage, iteration in STAGES.items():
-            positions, work = run.reach(iteration), f"k = {k}, {stage}"
-            others = [peers.scikit_learn(positions, k)] if k == 5 else []
-            mine, floor, *theirs = medians(5, run.iteration(), product, *others)
-            costs(work, mine, "float32 product", floor, 1.5 if k == 5 else 3)
-            for seconds in theirs:
-                faster(work, mine, "scikit-learn's search", seconds, 2.5)
-
-
-def tree() -> None:
-    run = Run(100_000, 3, 5)
-    for stage, iteration in STAGES.items():
-        positions = run.reach(iteration)
-        mine, theirs = medians(3, run.iteration(), peers.kd_tree(positions, 5))
-        faster(f"100,000 x 3, k = 5, {stage}", mine, "cKDTree", theirs, 1)
 
 
 @numba.njit
@@ -99,34 +65,6 @@ def small() -> None:
     faster("40 x 10, built-in", built_in, "pygmo", pygmo, 1)
     faster("40 x 10, numba", jitted, "pygmo", pygmo, 1)
     faster("40 x 10, vectorised Python", vectorised, "pyswarms", pyswarms, 2)
-
-
-def parallel() -> None:
-    run = *NEAREST, "--iterations", 50, "-m"
-
-    def side_by_side() -> float:
-        with ThreadPoolExecutor(2) as pool:
-            return max(pool.map(lambda _: loop_seconds(*run, 1)(), range(2)))
-
-    *alone, threads, actors, ranks, ceiling = medians(
-        3,
-        loop_seconds(*run, 1),
-        loop_seconds("mpiexec", "-n", 1, *run, 1),
-        loop_seconds(*run, 2),
-        loop_seconds(*run, 1, "--workers", 2),
-        loop_seconds("mpiexec", "-n", 2, *run, 1),
-        side_by_side,
-    )
-    for name, seconds in ("threads", threads), ("Ray actors", actors), ("MPI ranks", ranks):
-        efficiency = min(alone) / seconds / 2
-        times = f"{seconds:.3g} s", f"one thread, {min(alone):.3g} s"
-        row(
-            f"k = 5, 2 {name}", *times, f"efficiency {efficiency:.2f}", "≥ 0.85", efficiency >= 0.85
-        )
-    limit = f"efficiency {min(alone) / ceiling:.2f}"
-    print(
-        f"| the machine's own limit: two unrelated runs at once | {ceiling:.3g} s | | {limit} | | |"
-    )
 
 
 def contention() -> None:
@@ -190,13 +128,18 @@ def start_up() -> None:
             within(f"{name}, empty kernel cache", cold(), 15)
 
 
-SECTIONS = whole_swarm, neighbours, tree, small, parallel, contention, recording, memory, start_up
+SECTIONS = (
+    whole_swarm, small, named_methods.variants, named_methods.threads, neighbours.many_dimensions,
+    neighbours.tree, neighbours.parallel, contention, recording, memory, start_up,
+)  # fmt: skip
 
 if __name__ == "__main__":
     os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
     # pyswarms writes a log file into the working directory.
     with tempfile.TemporaryDirectory(dir=ROOT) as folder, contextlib.chdir(folder):
-        import sklearn.neighbors  # noqa: F401 - its threads can be limited only once it is loaded
+        # Their threads can be limited only once they are loaded.
+        import faiss  # noqa: F401
+        import sklearn.neighbors  # noqa: F401
 
         print(f"{psutil.cpu_count()} cores; 5000 x 50 on one thread unless stated\n")
         heading()

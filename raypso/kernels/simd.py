@@ -6,7 +6,7 @@ serves a row's vectors and its scalar tail with identical rounding.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -44,6 +44,12 @@ def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes)(None))
+
+
+def pick_lanes(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
+    """The lanes of `right` are numbered on from those of `left`."""
+    numbers = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+    return builder.shuffle_vector(left, right, numbers)
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
@@ -115,6 +121,14 @@ def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         return builder.load(wide, align=1)
 
     return result(array, types.intp, lanes), emit
+
+
+@intrinsic
+def low_words(_: Any, integers: Any) -> Any:
+    result = Vector(types.int32, integers.lanes)
+    return result(integers), lambda context, builder, _, args: builder.trunc(
+        args[0], context.get_value_type(result)
+    )
 
 
 @intrinsic

@@ -39,6 +39,8 @@ class CpuRun(LockstepRun):
             alone = worker.group.size == 1 and not (job.has_callback or self._tracing)
             if alone and Sprinter.can_run(method):
                 self._sprinter = Sprinter(method, self.tally, evaluator)
+        else:
+            method.move_rows(0, 0, 0)  # compiled before the clock starts
 
     def step(self) -> None:
         method, tally, whole = self.method, self.tally, self._last_whole - self.iteration

@@ -5,20 +5,24 @@ only the least from each query to each group. A query's k-th smallest of those b
 distance, so the second pass has to look again at hardly more than k groups.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raypso.arrays import Integers, Words
 from raypso.kernels.jit import inline, kernel
-from raypso.kernels.neighbours.grid import BEYOND, Grid, estimate, padded, surely_farther
+from raypso.kernels.merit import fitter
+from raypso.kernels.neighbours.grid import BEYOND, Grid, aligned, estimate, padded, surely_farther
 from raypso.kernels.neighbours.question import NOBODY, Band, Question, settle
 from raypso.kernels.neighbours.tile import BLOCK, PANEL, row_minima
 from raypso.kernels.simd import load, lowest_bit, mask_bits, on_stack, splat, store, where
 
-MOST_GROUPS = 256  # bounds the memory for each query
+UNDECIDED = -2
+BATCH = 16 * BLOCK  # queries that share each group in the second pass
+LONGEST_LIST = 127
+_MOST_GROUPS = 256  # bounds the memory for each query
 _GROUPS_PER_NEIGHBOUR = 6  # with fewer, the second pass costs more than the first has saved
-_LARGEST_K = MOST_GROUPS // _GROUPS_PER_NEIGHBOUR
+_LARGEST_K = _MOST_GROUPS // _GROUPS_PER_NEIGHBOUR
 _KEPT = _LARGEST_K * BLOCK
 
 
@@ -28,10 +32,25 @@ class Minima(NamedTuple):
     least: Words  # by block of queries, group, and query in the block
 
 
+class Shortlists(NamedTuple):
+    """A thread's room for the possible neighbours of a batch of queries, a column each."""
+
+    limits: Words  # on their estimates
+    sizes: Words
+    places: Words
+    estimates: Words
+    waiting: Integers  # the queries that have to look at a group
+
+
+def make_shortlists() -> Shortlists:
+    tables = (aligned(LONGEST_LIST + 1, BATCH) for _ in range(2))
+    return Shortlists(aligned(BATCH), aligned(BATCH), *tables, np.empty(BATCH, np.int64))
+
+
 def layout(members: int, queries: int) -> tuple[int, int, int]:
     """The blocks in a group, the groups that hold a query, and all groups."""
     blocks = padded(members) // BLOCK
-    size = -(-blocks // MOST_GROUPS)
+    size = -(-blocks // _MOST_GROUPS)
     return size, -(-queries // (size * BLOCK)), -(-blocks // size)
 
 
@@ -74,8 +93,9 @@ def find_minima(grid: Grid, minima: Minima, square: Words, start: int, stop: int
 
 
 @inline
-def _keep_smallest(least: Words, k: int, kept: Words) -> None:
-    """An insertion sort in every lane: `kept` gets the k smallest of each column, in order."""
+def _kth_smallest(least: Words, k: int) -> Any:
+    """Of each column, by an insertion sort in every lane."""
+    kept = on_stack(_KEPT, np.int32)
     for at in range(0, k * BLOCK, BLOCK):
         store(kept, at, splat(np.int32(BEYOND), BLOCK))
     for group in range(least.shape[0]):
@@ -84,31 +104,65 @@ def _keep_smallest(least: Words, k: int, kept: Words) -> None:
             held = load(kept, at, BLOCK)
             store(kept, at, where(values < held, values, held))
             values = where(values < held, held, values)
+    return load(kept, (k - 1) * BLOCK, BLOCK)
 
 
 @kernel
-def search_by_minima(
-    question: Question, grid: Grid, minima: Minima, square: Words, band: Band, start: int, stop: int
+def shortlist(
+    grid: Grid, minima: Minima, k: int, lists: Shortlists, square: Words, start: int, stop: int
 ) -> None:
-    """The second pass, for the queries from `start`, which begins a block, to `stop`."""
-    k, group_size, end = question.k, minima.blocks_per_group * BLOCK, len(grid.panels) * PANEL
-    kept, near = on_stack(_KEPT, np.int32), on_stack(MOST_GROUPS, np.int64)
-    for place in range(start, stop):
-        least, lane = minima.least[place // BLOCK], place % BLOCK
-        if lane == 0:
-            _keep_smallest(least, k, kept)
-        limit, groups, size = surely_farther(grid, np.int64(kept[(k - 1) * BLOCK + lane])), 0, 0
-        for group in range(least.shape[0]):
-            near[groups] = group
-            groups += load(least, group * BLOCK + lane, 1) < limit
-        row = minima.places[place : place + 1]
-        for n in range(groups):
-            first = near[n] * group_size
-            for at in range(first, first + group_size if first + group_size < end else end, BLOCK):
-                estimate(grid.metric, grid.panels, row, at, at + BLOCK, square)
-                below = mask_bits(load(square, 0, BLOCK) < limit)
-                while below:
-                    band.particles[size] = grid.members[at + lowest_bit(below)]
-                    below &= below - 1
-                    size += 1
-        settle(question, grid.members[place], band, size, k, NOBODY)
+    """The second pass, for at most BATCH queries from `start`, which begins a block."""
+    limits, sizes, waiting, least = lists.limits, lists.sizes, lists.waiting, minima.least
+    span, end = minima.blocks_per_group * BLOCK, len(grid.panels) * PANEL
+    for n in range(0, stop - start, BLOCK):
+        store(limits, n, _kth_smallest(least[(start + n) // BLOCK], k))
+        for m in range(n, n + BLOCK):
+            limits[m] = surely_farther(grid, np.int64(limits[m])) if start + m < stop else 0
+            sizes[m] = 0
+    for group in range(least.shape[1]):
+        count = 0
+        for n in range(0, stop - start, BLOCK):
+            at = ((start + n) // BLOCK * least.shape[1] + group) * BLOCK
+            near = mask_bits(load(least, at, BLOCK) < load(limits, n, BLOCK))
+            while near:
+                waiting[count] = start + n + lowest_bit(near)
+                count += sizes[n + lowest_bit(near)] <= LONGEST_LIST
+                near &= near - 1
+        for left in range(
+            group * span, (group + 1) * span if (group + 1) * span < end else end, BLOCK
+        ):
+            for w in range(count):
+                if w % BLOCK == 0:
+                    rows = waiting[w : w + BLOCK if w + BLOCK < count else count]
+                    estimate(grid.metric, grid.panels, rows, left, left + BLOCK, square)
+                n, at = waiting[w] - start, w % BLOCK * BLOCK
+                near = mask_bits(load(square, at, BLOCK) < limits[n])
+                while near and sizes[n] <= LONGEST_LIST:
+                    lists.places[sizes[n], n] = left + lowest_bit(near)
+                    lists.estimates[sizes[n], n] = load(square, at + lowest_bit(near), 1)
+                    sizes[n] += 1
+                    near &= near - 1
+
+
+@kernel
+def choose(
+    question: Question, grid: Grid, lists: Shortlists, band: Band, start: int, stop: int
+) -> None:
+    """Answer the queries of the shortlists. One whose list has overflowed stays UNDECIDED."""
+    merits = question.merits
+    for n in range(stop - start):
+        query, size, fittest = grid.members[start + n], np.int64(lists.sizes[n]), 0
+        if size > LONGEST_LIST:
+            question.chosen[query] = UNDECIDED
+            continue
+        for m in range(size):
+            band.particles[m] = grid.members[lists.places[m, n]]
+            j, best = band.particles[m], band.particles[fittest]
+            fittest = m if fitter(merits[j], j, merits[best], best) else fittest
+        # Most often the estimates show that the fittest is among the nearest.
+        high, rivals = surely_farther(grid, np.int64(lists.estimates[fittest, n])), 0
+        for m in range(size):
+            rivals += lists.estimates[m, n] < high
+        if rivals <= question.k:
+            band.particles[0], size = band.particles[fittest], 1
+        settle(question, query, band, size, question.k, NOBODY)

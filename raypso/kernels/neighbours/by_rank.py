@@ -16,7 +16,9 @@ from raypso.kernels.simd import count_bits, lane_sum, load, lowest_bit, mask_bit
 
 BATCH = 16  # queries that share each panel while it is in the first-level cache
 _STRETCH = 16 * BLOCK  # estimates counted between two looks at the total
-_PATIENCE = 5  # candidates that are refused before a bisection speeds things up
+# Where fitness falls smoothly towards the query, every particle on the way is a candidate. After
+# this many have been refused, a bisection for the k-th estimate goes along.
+_PATIENCE = 5
 
 
 @inline
@@ -56,7 +58,7 @@ def _decide_exactly(
 ) -> None:
     """For a k-th smallest estimate that is at least low, and below high."""
     low, high = surely_nearer(grid, low), surely_farther(grid, high - 1)
-    places, fittest, size = question.k, NOBODY, 0
+    places, fittest, size = question.k, NOBODY, np.int64(0)
     for at in range(0, stop, BLOCK):
         estimates = load(row, at, BLOCK)
         sure = mask_bits(estimates < low)
@@ -82,7 +84,7 @@ def search_by_rank(
             estimate(grid.metric, grid.panels, queries[n : n + BATCH], zero, stop, rows)
         query, row = grid.members[queries[n]], rows[n % BATCH]
         # No particle with an estimate from `limit` on is a neighbour, and fewer than k lie below
-        # `floor`. Where merit rises smoothly towards the query, every particle would be a candidate.
+        # `floor`.
         place, floor, limit, refused = zero, zero, np.int64(BEYOND), 0
         while True:
             place = _next_candidate(row, place, limit)

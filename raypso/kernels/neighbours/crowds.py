@@ -10,7 +10,7 @@ import numpy as np
 
 from raypso.arrays import Booleans, Integers, Words
 from raypso.kernels.neighbours.exact import EUCLIDEAN
-from raypso.kernels.neighbours.grid import Grid, estimate, padded
+from raypso.kernels.neighbours.grid import BEYOND, Grid, estimate, padded
 
 _SMALLEST = 64  # float64 deals with a smaller crowd sooner than a grid of its own is made
 _FEWEST_QUERIES = 16
@@ -24,20 +24,20 @@ def take_crowds(
 
     A few queries are tried at a time, one for each of `rows`, for as long as that finds any.
     """
-    count, power, found = len(asks), 2 if grid.metric == EUCLIDEAN else 1, True
-    while found and len(queries := np.flatnonzero(asks)) >= _FEWEST_QUERIES:
-        probes, found = queries[:: -(-len(queries) // len(rows))].copy(), False
+    count, power, needed = len(asks), 2 if grid.metric == EUCLIDEAN else 1, max(k, _SMALLEST)
+    is_hopeful = count > needed
+    while is_hopeful and len(queries := asks.nonzero()[0]) >= _FEWEST_QUERIES:
+        probes = queries[:: max(_SMALLEST, -(-len(queries) // len(rows)))].copy()
         estimate(grid.metric, grid.panels, probes, 0, padded(count), rows)
-        estimates = rows[: len(probes), :count]
-        limits = estimates.max(axis=1) // _TIGHTNESS**power
-        for row, limit, close in zip(estimates, limits, estimates <= limits[:, None], strict=True):
-            if np.count_nonzero(close) < max(k, _SMALLEST):
+        estimates, is_hopeful = rows[: len(probes), :count], False
+        for row, limit in zip(estimates, estimates.max(axis=1) // _TIGHTNESS**power, strict=True):
+            if np.count_nonzero(close := row <= limit) < needed:
                 continue
             # k particles lie within two radii of each of these queries, and so its neighbours
             # within three of the probe.
-            answered, reach = asks & close, 3 * limit ** (1 / power) + 2 * grid.margin
-            places = np.flatnonzero(row <= reach**power)
+            answered, reach = asks & close, 3 * int(limit) ** (1 / power) + 2 * grid.margin
+            places = (row <= int(min(reach**power, BEYOND))).nonzero()[0]
             if np.count_nonzero(answered) >= _FEWEST_QUERIES and len(places) < count:
                 yield places, answered[places]
                 asks &= ~answered
-                found = True
+                is_hopeful = True

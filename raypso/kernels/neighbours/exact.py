@@ -1,22 +1,24 @@
 """The distance that defines who is nearest, and selection by it."""
 
+from typing import Any
+
 from raypso.arrays import Floats, Integers
-from raypso.kernels.jit import inline, kernel
+from raypso.kernels.jit import inline, kernel, subroutine
 from raypso.kernels.merit import fitter
-from raypso.kernels.simd import load
+from raypso.kernels.neighbours.gaps import gaps
+from raypso.kernels.simd import DOUBLE_LANES, load, splat, store, where
 
 EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(3)
 METRICS = {"euclidean": EUCLIDEAN, "manhattan": MANHATTAN, "chebyshev": CHEBYSHEV}
 
 
 @inline
-def accumulate(metric: int, total: float, difference: float) -> float:
+def accumulate(metric: int, total: Any, difference: Any) -> Any:
+    """Of numbers or of vectors."""
     if metric == EUCLIDEAN:
         return total + difference * difference
-    size = abs(difference)
-    if metric == MANHATTAN:
-        return total + size
-    return size if size > total else total
+    size = where(difference < 0.0, -1.0 * difference, difference)
+    return total + size if metric == MANHATTAN else where(total < size, size, total)
 
 
 @inline
@@ -34,23 +36,17 @@ def distance(metric: int, points: Floats, i: int, j: int) -> float:
 def measure(
     metric: int, points: Floats, query: int, others: Integers, count: int, distances: Floats
 ) -> None:
-    """`distance` to each of the first `count` others. Four sums at once hide their latency."""
-    width, last = points.shape[1], count - 1
-    for n in range(0, count, 4):
-        n_1, n_2, n_3 = n + (n < last), n + 2 * (n + 1 < last), n + 3 * (n + 2 < last)
-        at_0, at_1 = others[n] * width, others[n_1] * width
-        at_2, at_3 = others[n_2] * width, others[n_3] * width
-        sum_0 = sum_1 = sum_2 = sum_3 = 0.0
-        for c in range(width):
-            x = load(points, query * width + c, 1)
-            sum_0 = accumulate(metric, sum_0, x - load(points, at_0 + c, 1))
-            sum_1 = accumulate(metric, sum_1, x - load(points, at_1 + c, 1))
-            sum_2 = accumulate(metric, sum_2, x - load(points, at_2 + c, 1))
-            sum_3 = accumulate(metric, sum_3, x - load(points, at_3 + c, 1))
-        distances[n], distances[n_1], distances[n_2], distances[n_3] = sum_0, sum_1, sum_2, sum_3
+    """`distance` to each of the first `count` others. `distances` has room for a vector more."""
+    for n in range(0, count, DOUBLE_LANES):
+        totals = splat(0.0, DOUBLE_LANES)
+        for c in range(0, points.shape[1], DOUBLE_LANES):
+            differences = gaps(points, query, others, n, count - 1, c)
+            for m in range(DOUBLE_LANES):
+                totals = accumulate(metric, totals, differences[m])
+        store(distances, n, totals)
 
 
-@kernel
+@subroutine
 def partition(keys: Floats, order: Integers, start: int, stop: int, nth: int) -> None:
     """Hoare's selection: put the key that sorting would put at `nth` there, with `order`."""
     low, high = start, stop - 1
@@ -73,7 +69,7 @@ def partition(keys: Floats, order: Integers, start: int, stop: int, nth: int) ->
             high = j
 
 
-@kernel
+@subroutine
 def fittest_of_nearest(
     metric: int,
     positions: Floats,

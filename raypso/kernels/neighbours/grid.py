@@ -13,8 +13,17 @@ import numpy as np
 from raypso.arrays import Floats, Integers, Words
 from raypso.kernels.jit import inline, kernel
 from raypso.kernels.neighbours.exact import CHEBYSHEV, EUCLIDEAN, MANHATTAN, measure
+from raypso.kernels.neighbours.gaps import gaps
 from raypso.kernels.neighbours.tile import BLOCK, PANEL, ROWS, tile
-from raypso.kernels.simd import float_as_bits, load, store
+from raypso.kernels.simd import (
+    DOUBLE_LANES,
+    float_as_bits,
+    lane_numbers,
+    low_words,
+    splat,
+    store,
+    where,
+)
 from raypso.kernels.team import Team
 
 BEYOND = 2**30 - 1  # above every estimate; those of the points that fill up a block are not less
@@ -44,22 +53,27 @@ def padded(count: int) -> int:
 
 
 @kernel
-def _round(
-    grid: Grid, halves: Words, positions: Floats, scale: float, start: int, stop: int
-) -> None:
-    """`halves` is the panels' memory in 16-bit units. The first member is the centre."""
-    width, lines, centre = positions.shape[1], grid.panels.shape[1], positions[grid.members[0]]
-    for place in range(start, stop):
-        column = place // PANEL * lines * PANEL + place % PANEL
-        is_real = place < grid.members.shape[0]
-        at, squares = grid.members[place if is_real else 0] * width, 0
-        for c in range(width):
-            steps = (load(positions, at + c, 1) - load(centre, c, 1)) * scale
-            rounded = np.int16(float_as_bits(steps + _ROUNDER))
-            store(halves, 2 * (column + ((c >> 1) + 1) * PANEL) + (c & 1), rounded)
-            squares += rounded * rounded
-        offset = squares * (grid.metric == EUCLIDEAN) if is_real else BEYOND
-        store(grid.panels, column, np.int32(offset))
+def _round(grid: Grid, positions: Floats, scale: float, start: int, stop: int) -> None:
+    """Fill in these places. The first member is the centre."""
+    members, lines, last = grid.members, grid.panels.shape[1], grid.members.shape[0] - 1
+    for place in range(start, stop, DOUBLE_LANES):
+        column, squares = place // PANEL * lines * PANEL + place % PANEL, splat(0.0, DOUBLE_LANES)
+        is_real = lane_numbers(squares) <= last - place
+        scales = where(is_real, scale, squares)
+        for c in range(0, positions.shape[1], DOUBLE_LANES):
+            differences = gaps(positions, members[0], members, place, last, c)
+            for m in range(0, DOUBLE_LANES, 2):
+                a, b = differences[m] * scales + _ROUNDER, differences[m + 1] * scales + _ROUNDER
+                squares = (
+                    squares + (a - _ROUNDER) * (a - _ROUNDER) + (b - _ROUNDER) * (b - _ROUNDER)
+                )
+                if c + m < positions.shape[1]:
+                    words = low_words((float_as_bits(a) & 0xFFFF) | (float_as_bits(b) << 16))
+                    store(grid.panels, column + ((c + m) // 2 + 1) * PANEL, words)
+        offsets = squares * (1.0 if grid.metric == EUCLIDEAN else 0.0) + where(
+            is_real, 0.0, splat(float(BEYOND), DOUBLE_LANES)
+        )
+        store(grid.panels, column, low_words(float_as_bits(offsets + _ROUNDER)))
 
 
 class GridMaker:
@@ -68,8 +82,8 @@ class GridMaker:
     def __init__(self, count: int, width: int, metric: int, team: Team) -> None:
         self._metric, self._team = metric, team
         self._panels = aligned(padded(count) // PANEL, 1 + (width + 1) // 2, PANEL)
-        self._distances = np.empty(count)
-        # The length of one step in every coordinate: twice the farthest that rounding moves a point.
+        self._distances = np.empty(padded(count))
+        # One step in every coordinate: twice the farthest that rounding moves a point.
         self._diagonal = {EUCLIDEAN: math.sqrt(width), MANHATTAN: width, CHEBYSHEV: 1}[metric]
         # Other metrics are scaled by the largest coordinate, and only their sums need more room.
         self._scaled_by = EUCLIDEAN if metric == EUCLIDEAN else CHEBYSHEV
@@ -85,10 +99,9 @@ class GridMaker:
         scale = self._steps / (reach + self._unseen)
         margin = _FLOAT_ROUNDING * self._diagonal + scale * self._unseen
         grid = Grid(self._metric, members, self._panels[: padded(count) // PANEL], margin)
-        halves = grid.panels.view(np.int16)
 
         def round_rows(_: int, start: int, stop: int) -> None:
-            _round(grid, halves, positions, scale, start, stop)
+            _round(grid, positions, scale, start, stop)
 
         self._team.run("round", round_rows, padded(count), PANEL)
         return grid

@@ -11,7 +11,7 @@ import numpy as np
 
 from raypso.arrays import Booleans, Floats, Integers, Words
 from raypso.kernels.neighbours import by_minima
-from raypso.kernels.neighbours.by_minima import Minima, find_minima, search_by_minima
+from raypso.kernels.neighbours.by_minima import Minima, Shortlists, choose, find_minima, shortlist
 from raypso.kernels.neighbours.by_rank import BATCH, search_by_rank
 from raypso.kernels.neighbours.crowds import take_crowds
 from raypso.kernels.neighbours.grid import Grid, GridMaker, aligned, estimate, padded
@@ -28,6 +28,7 @@ class _Scratch(NamedTuple):
     rows: Words
     square: Words
     band: Band
+    lists: Shortlists
 
 
 class _Part(NamedTuple):
@@ -36,11 +37,12 @@ class _Part(NamedTuple):
     members: Integers  # in rising order
     asks: Booleans
     may_hold_crowds: bool = True
+    may_use_minima: bool = True
 
 
-def _part(members: Integers, asks: Booleans, may_hold_crowds: bool = True) -> _Part:
+def _part(members: Integers, asks: Booleans, **kind: bool) -> _Part:
     order = members.argsort()
-    return _Part(members[order], asks[order], may_hold_crowds)
+    return _Part(members[order], asks[order], **kind)
 
 
 class ScanSearch:
@@ -52,13 +54,18 @@ class ScanSearch:
             _Scratch(
                 aligned(BATCH, padded(count)),
                 aligned(BLOCK, BLOCK),
-                Band(np.empty(count, np.int64), np.empty(count)),
+                Band(np.empty(count, np.int64), np.empty(padded(count))),
+                by_minima.make_shortlists(),
             )
             for _ in range(team.threads)
         ]
 
     def compile(self) -> None:
-        one, nobody, (rows, square, band) = self._places[:1], self._places[:0], self._scratch[0]
+        one, nobody, (rows, square, band, lists) = (
+            self._places[:1],
+            self._places[:0],
+            self._scratch[0],
+        )
         question = Question(self._metric, self._k, np.zeros((1, self._width)), one, one, one)
         search_directly(question, nobody, nobody, band)
         if self._is_worth_a_grid(self._count, self._count):
@@ -68,7 +75,8 @@ class ScanSearch:
             if by_minima.is_suited(self._count, self._k):
                 minima = Minima(1, self._places, aligned(1, 1, BLOCK))
                 find_minima(grid, minima, square, 0, 0)
-                search_by_minima(question, grid, minima, square, band, 0, 0)
+                shortlist(grid, minima, self._k, lists, square, 0, 0)
+                choose(question, grid, lists, band, 0, 0)
 
     def __call__(
         self, positions: Floats, merits: Integers, first: int, to_beat: Integers
@@ -79,32 +87,35 @@ class ScanSearch:
         question = Question(self._metric, self._k, positions, merits, bars, chosen)
         parts = [_Part(self._places[: self._count], bars > least)]
         while parts:
-            parts += self._answer(question, *parts.pop())
+            parts += self._answer(question, parts.pop())
         return chosen[own]
 
     def _is_worth_a_grid(self, members: int, queries: int) -> bool:
         return (queries - _GRID_QUERIES) * members * (self._width + _SELECTION) > _GRID_OPERATIONS
 
-    def _answer(
-        self, question: Question, members: Integers, asks: Booleans, may_hold_crowds: bool
-    ) -> list[_Part]:
-        """Either answer these queries, or return the parts that they fall into."""
-        count = int(np.count_nonzero(asks))
+    def _answer(self, question: Question, part: _Part) -> list[_Part]:
+        """Answer these queries, except for those in the parts that are returned."""
+        members, asks, count = part.members, part.asks, int(np.count_nonzero(part.asks))
         if not self._is_worth_a_grid(len(members), count):
             search_directly(question, members, members[asks], self._scratch[0].band)
             return []
-        uses_minima = by_minima.is_suited(len(members), self._k)
+        uses_minima = part.may_use_minima and by_minima.is_suited(len(members), self._k)
         order = np.argsort(~asks if uses_minima else question.merits[members], kind="stable")
         grid, asks = self._make_grid(question.positions, members[order]), asks[order]
-        if may_hold_crowds:
+        parts = []
+        if part.may_hold_crowds:
             crowds = take_crowds(grid, asks, self._k, self._scratch[0].rows)
-            if parts := [_part(grid.members[places], theirs) for places, theirs in crowds]:
-                return [*parts, _part(grid.members, asks, may_hold_crowds=False)]
-        if uses_minima:
-            self._by_minima(question, grid, count)
-        else:
+            parts = [_part(grid.members[places], theirs) for places, theirs in crowds]
+        if not uses_minima:
             self._by_rank(question, grid, np.flatnonzero(asks))
-        return []
+        elif parts:  # the queries that are left no longer come first
+            parts.append(_part(grid.members, asks, may_hold_crowds=False))
+        else:
+            self._by_minima(question, grid, count)
+            if (undecided := asks & (question.chosen[grid.members] == by_minima.UNDECIDED)).any():
+                question.chosen[grid.members[undecided]] = -1
+                parts.append(_part(grid.members, undecided, may_use_minima=False))
+        return parts
 
     def _run(self, name: str, grid: Grid, task: Task, count: int, grain: int) -> None:
         # The team keeps a cost for each name, and a query's cost depends on the grid's size.
@@ -112,7 +123,7 @@ class ScanSearch:
 
     def _by_rank(self, question: Question, grid: Grid, queries: Integers) -> None:
         def search(thread: int, start: int, stop: int) -> None:
-            rows, _, band = self._scratch[thread]
+            rows, _, band, _ = self._scratch[thread]
             search_by_rank(question, grid, queries[start:stop], rows, band)
 
         self._run("by rank", grid, search, len(queries), BATCH)
@@ -128,8 +139,11 @@ class ScanSearch:
             find_minima(grid, minima, self._scratch[thread].square, start, stop)
 
         def search(thread: int, start: int, stop: int) -> None:
-            _, square, band = self._scratch[thread]
-            search_by_minima(question, grid, minima, square, band, start, stop)
+            _, square, band, lists = self._scratch[thread]
+            for first in range(start, stop, by_minima.BATCH):
+                last = min(first + by_minima.BATCH, stop)
+                shortlist(grid, minima, self._k, lists, square, first, last)
+                choose(question, grid, lists, band, first, last)
 
         self._run("minima", grid, find, asking, 1)
-        self._run("by minima", grid, search, queries, BLOCK)
+        self._run("by minima", grid, search, queries, 4 * BLOCK)

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from raypso.kernels.jit import cpu_features
 from raypso.kernels.neighbours.exact import CHEBYSHEV, EUCLIDEAN
-from raypso.kernels.simd import WORD_LANES, Vector, broadcast, element_pointer
+from raypso.kernels.simd import WORD_LANES, Vector, broadcast, element_pointer, pick_lanes
 
 ROWS = 8 if WORD_LANES == 16 else 4  # with their operands, two sums a row fit the registers
 PANEL = 2 * WORD_LANES
@@ -27,12 +27,8 @@ _WIDENED = ir.VectorType(_WORD, 2 * WORD_LANES)
 _ADDS_PAIRS = "+sse2" in cpu_features()
 
 
-def _pick(builder: Any, left: Any, right: Any, lanes: range) -> Any:
-    return builder.shuffle_vector(left, right, ir.VectorType(_WORD, len(lanes))(list(lanes)))
-
-
 def _even_and_odd(builder: Any, left: Any, right: Any) -> list[Any]:
-    return [_pick(builder, left, right, range(first, 2 * WORD_LANES, 2)) for first in (0, 1)]
+    return [pick_lanes(builder, left, right, range(first, 2 * WORD_LANES, 2)) for first in (0, 1)]
 
 
 def _extreme(builder: Any, sign: str, a: Any, b: Any) -> Any:
@@ -111,7 +107,8 @@ def tile(
             )
 
         def operands(line: Any) -> Any:
-            down = [builder.mul(line, number(PANEL))]
+            # The mask changes nothing, but keeps LLVM from stepping a pointer for every row.
+            down = [builder.and_(builder.mul(line, number(PANEL)), number(2**40 - 1))]
             start = builder.gep(theirs, down)
             others = [builder.load(_vector_at(builder, start, n), align=4) for n in (0, WORD_LANES)]
             for column in mine:
@@ -151,7 +148,7 @@ def row_minima(_: Any, block: Any) -> Any:
         while len(vectors) > BLOCK // WORD_LANES:
             vectors = [_extreme(builder, "<", *_even_and_odd(builder, *p)) for p in in_pairs()]
         while len(vectors) > 1:
-            vectors = [_pick(builder, a, b, range(2 * a.type.count)) for a, b in in_pairs()]
+            vectors = [pick_lanes(builder, a, b, range(2 * a.type.count)) for a, b in in_pairs()]
         return vectors[0]
 
     return Vector(types.int32, BLOCK)(block), emit

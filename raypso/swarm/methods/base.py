@@ -3,6 +3,7 @@
 import functools
 import time
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,11 @@ class Method(Subswarm):
         self.topology.compile()
         self.motion = self.make_rule(), self.swarm, self.share, self.walls
         self.remember_rows = bind(update.remember, (self.swarm, self.share.sign), 0, 0)
-        self.move_rows = bind(move, self.motion, 0, 0, 0)
+
+    @functools.cached_property
+    def move_rows(self) -> Callable[[int, int, int], bool]:
+        """Takes the iteration, start and stop. A fused run may never need it compiled."""
+        return bind(move, self.motion, 0, 0, 0)
 
     def compile_fused(self) -> None:
         self._advance = bind(advance, (*self.motion, not self.reads_bests), 0, 0, 0, 0)
