@@ -8,7 +8,7 @@ import numpy as np
 import raypso
 from benchmarks.measure import Timed, at_once, costs, in_units, medians, row, stopwatch
 from raypso.config.choices import SWARMS
-from raypso.kernels.random import fill_normal, purpose_stream
+from raypso.kernels.random import fill_normal
 
 _SIZE = 5000, 50
 _DRAW_NORMALS = "bare_bones", "spso2011"
@@ -36,8 +36,7 @@ def _iteration(**settings: Any) -> Timed:
 @numba.njit
 def _draw_normals(out: Any, iterations: int) -> None:
     for iteration in range(iterations):
-        for i in range(out.shape[0]):
-            fill_normal(purpose_stream(1, iteration, i, 0), out[i])
+        fill_normal(1, iteration, 0, 0, out)
 
 
 def variants() -> None:

@@ -69,16 +69,13 @@ def uniform_at(stream: Any, c: int) -> float:
 
 
 @inline
-def fill_normal(stream: Any, row: Floats) -> None:
-    """Box and Muller's. A loop for each function lets the hashes and the root be vectorised."""
-    for c in range(row.shape[0]):
-        row[c] = 1.0 - uniform_at(stream, c)
-    for c in range(row.shape[0]):
-        row[c] = math.log(row[c])
-    for c in range(row.shape[0]):
-        row[c] = math.sqrt(-2.0 * row[c])
-    for c in range(row.shape[0]):
-        row[c] *= math.cos(2.0 * math.pi * uniform(output(stream, 2 * c + 1)))
+def fill_normal(seed: int, iteration: int, first: int, purpose: int, out: Floats) -> None:
+    """By the method of Box and Muller, a row for each particle from `first` on."""
+    for i in range(out.shape[0]):
+        stream = purpose_stream(seed, iteration, first + i, purpose)
+        for c in range(out.shape[1]):
+            angle = 2.0 * math.pi * uniform(output(stream, 2 * c + 1))
+            out[i, c] = math.sqrt(-2.0 * math.log(1.0 - uniform_at(stream, c))) * math.cos(angle)
 
 
 @kernel

@@ -97,6 +97,19 @@ for _symbol, _sign in (operator.lt, "<"), (operator.le, "<="), (operator.ne, "!=
     _define(_symbol, _comparison(_sign), compares=True)
 
 
+@infer_global(abs)
+class _AbsTyping(AbstractTemplate):
+    def generic(self, args: Any, _: Any) -> Any:
+        return args[0](*args) if isinstance(args[0], Vector) else None
+
+
+@lower_builtin(abs, Vector)
+def _abs(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    prototype = ir.FunctionType(args[0].type, [args[0].type])
+    name = f"llvm.fabs.v{signature.args[0].lanes}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
+
+
 def element_pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
     """The address `offset` elements into a C-contiguous array, or past a pointer."""
     if isinstance(array_type, types.Array):

@@ -15,6 +15,7 @@ from raypso.swarm.tally import Tally
 from raypso.swarm.topologies.everyone import Everyone
 
 _SPRINT_SECONDS = 0.05  # Python gets control back this often
+_LONGEST_ITERATION = 0.01  # beside a longer one, Python's share is too small to matter
 _SECONDS_PER_THREAD = 25e-6  # of an iteration; with less, moving rows between cores eats the gain
 _SHORTEST_BLOCK = 5e-6
 _BLOCKS_PER_THREAD = 32
@@ -32,8 +33,7 @@ class Sprinter:
             tally.rules, tally.reports, tally.values, tally.best_position, np.empty((0, SUMMARY)),
             0.0, 0.0,
         )  # fmt: skip
-        fixed = *method.motion, not method.reads_bests, evaluator.address
-        self._sprint = bind(s.sprint, fixed, self._plan)
+        self._sprint = bind(s.sprint, (*method.fused, evaluator.address), self._plan)
         self._is_timed = False
 
     @property
@@ -42,7 +42,7 @@ class Sprinter:
 
     @property
     def is_quick(self) -> bool:
-        return self._iteration_seconds < _SPRINT_SECONDS
+        return self._iteration_seconds < _LONGEST_ITERATION
 
     def run(self, summaries: Floats, now: float) -> tuple[int, int]:
         """At most a row of `summaries` for each iteration. Returns their number, and the flags."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raypso.kernels.moves.walls import Walls, step_rows
-from raypso.kernels.random import fill_normal, purpose_stream
+from raypso.kernels.random import fill_normal
 from raypso.kernels.update import Particles, Share
 
 
@@ -17,10 +17,10 @@ class BareBonesRule(NamedTuple):
         start: int,
         stop: int,
     ) -> bool:
+        fill_normal(share.seed, iteration, share.first + start, 0, swarm.velocity[start:stop])
         for i in range(start, stop):
             x, v = swarm.position[i], swarm.velocity[i]
             y, z = swarm.personal[i], swarm.social[swarm.social_row[i]]
-            fill_normal(purpose_stream(share.seed, iteration, share.first + i, 0), v)
             for c in range(x.shape[0]):
                 v[c] = (y[c] + z[c]) / 2.0 + abs(y[c] - z[c]) * v[c] - x[c]
         return step_rows(swarm, share, walls, iteration, start, stop)

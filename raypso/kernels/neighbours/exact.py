@@ -17,7 +17,7 @@ def accumulate(metric: int, total: Any, difference: Any) -> Any:
     """Of numbers or of vectors."""
     if metric == EUCLIDEAN:
         return total + difference * difference
-    size = where(difference < 0.0, -1.0 * difference, difference)
+    size = abs(difference)
     return total + size if metric == MANHATTAN else where(total < size, size, total)
 
 

@@ -5,5 +5,7 @@ from raypso.swarm.methods.base import Method
 
 
 class BareBones(Method):
+    draws_normals = True
+
     def make_rule(self) -> BareBonesRule:
         return BareBonesRule()

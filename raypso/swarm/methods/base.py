@@ -11,7 +11,7 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.events import State
 from raypso.kernels import update
-from raypso.kernels.advance import advance
+from raypso.kernels.advance import Pass, advance
 from raypso.kernels.jit import bind
 from raypso.kernels.merit import WORST
 from raypso.kernels.moves import Rule, move
@@ -28,6 +28,7 @@ _SAVED = (
     "social_merit",
 )  # fmt: skip
 _HORIZON = 1000  # iterations over which inertia falls, if the run has no limit
+_BLOCK_COORDINATES = 4096  # so many are still in a near cache when they are evaluated
 
 
 def _walls(worker: Worker) -> Walls | None:
@@ -45,6 +46,7 @@ class Method(Subswarm):
 
     # Whether particles read each other's personal bests as they move, and have no social best.
     reads_bests = False
+    draws_normals = False
 
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
@@ -91,7 +93,10 @@ class Method(Subswarm):
         return bind(move, self.motion, 0, 0, 0)
 
     def compile_fused(self) -> None:
-        self._advance = bind(advance, (*self.motion, not self.reads_bests), 0, 0, 0, 0)
+        # Normal draws are slow and scalar. Vector code between them would lower some CPUs' clocks.
+        block = self.count if self.draws_normals else _BLOCK_COORDINATES // self.share.low.size + 4
+        self.fused = *self.motion, Pass(block, remembers=not self.reads_bests)
+        self._advance = bind(advance, self.fused, 0, 0, 0, 0)
 
     def propose(self, iteration: int, tally: Floats, best_position: Floats) -> int:
         """Put this iteration's points in `swarm.position`. Returns the flags that this raises."""

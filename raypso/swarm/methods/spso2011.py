@@ -20,6 +20,8 @@ def _relative_ranges(box: Floats) -> Floats:
 
 
 class Spso2011(Method):
+    draws_normals = True
+
     def __init__(self, worker: Worker) -> None:
         super().__init__(worker)
         if not worker.settings.init_velocity:
@@ -32,4 +34,5 @@ class Spso2011(Method):
         return Spso2011Rule(
             self.inertia, settings.phi_1, settings.phi_2, _relative_ranges(self.worker.space.box),
             pairwise.plan(settings.dimensions), np.empty_like(self.swarm.position),
+            np.empty((self.count, 2, settings.dimensions)),
         )  # fmt: skip
