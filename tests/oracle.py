@@ -30,10 +30,10 @@ def distances_from(point, positions, distance):
     return total
 
 
-def fittest_neighbours(positions, costs, k, distance):
+def fittest_neighbours(positions, costs, k, distance, queries=slice(None)):
     """Stable sorts send ties to the lower index and NaN to the end."""
     fittest = []
-    for point in positions:
+    for point in positions[queries]:
         nearest = np.sort(np.argsort(distances_from(point, positions, distance), kind="stable")[:k])
         fittest.append(nearest[np.argsort(costs[nearest], kind="stable")[0]])
     return np.array(fittest)

@@ -34,12 +34,18 @@ OTHERS = [
     {"neighbors": 5, "particles": 300, "dimensions": 20},
     {"neighbors": 40, "particles": 300, "dimensions": 20},
     {"neighbors": 5, "particles": 3000, "dimensions": 2, "iterations": 6},
+    {"neighbors": 5, "particles": 1500, "dimensions": 21, "iterations": 60, "w": 0.3},
+    *({"walls": walls, "w": 9.0} for walls in ("reflect", "wrap")),  # many laps in one step
     {"maximize": True},
     {"max_evals": 200, "inertia": "linear"},
     {"bounds": None, "init_position": (-3, 3), "init_velocity": (-1, 2)},
     {"integrality": [True, False] * 3},
     {"x0": [[0.5] * 6, [-1] * 6]},
     {"constraints": [{"coefficients": [1, 1, 0, 2, 0, 0], "high": 0.5}]},
+]
+SHAPES = [
+    {"dimensions": 1100, "walls": "reflect", "iterations": 9},  # rows are worked on in strips
+    {"dimensions": 3, "bounds": [(-2, 1), (0.5, 0.5), (-1, 2)], "walls": "wrap"},
 ]
 
 
@@ -49,6 +55,7 @@ def cases():
     for method, topologies in TOPOLOGIES.items():
         listed += [{"method": method, "topology": topology} for topology in topologies]
         listed += [{"method": method, "velocity_limit": 0.1}]
+        listed += [{"method": method} | shape for shape in SHAPES]
         listed += [
             {"method": method, "walls": walls, "inertia": inertia}
             for walls, inertia in itertools.product(WALLS, INERTIAS)

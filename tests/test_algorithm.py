@@ -6,9 +6,10 @@ import oracle
 import pytest
 import scipy.optimize
 import scipy.stats
-from support import answer, sql
+from support import answer, record_of, sql
 
 import raypso
+from raypso.config.choices import SWARMS
 from raypso.kernels import functions, random, update
 
 
@@ -52,6 +53,29 @@ def test_every_iteration_matches_the_oracle(case):
     for blobs, (x, v, f) in zip(recorded, history, strict=True):
         for blob, expected in zip(blobs, (x, v, sign * f), strict=True):
             np.testing.assert_array_equal(np.frombuffer(blob), expected.ravel())
+
+
+@pytest.mark.parametrize("method", SWARMS)
+def test_threads_that_share_compiled_iterations_give_the_same_run(method):
+    settings = {"method": method, "dimensions": 12, "particles": 1501, "iterations": 60, "seed": 2}
+    settings |= {"record_every": 25, "walls": "reflect"}
+    # A callback keeps the iterations apart.
+    raypso.minimize("rosenbrock", db="apart.db", threads=1, callback=lambda _: False, **settings)
+    for threads in 2, 7:
+        raypso.minimize("rosenbrock", db=f"{threads}.db", threads=threads, **settings)
+        assert record_of(f"{threads}.db") == record_of("apart.db")
+
+
+@pytest.mark.parametrize("method", ["classic", "fully_informed"])
+def test_an_error_ends_the_iterations_that_threads_share(method):
+    @numba.njit
+    def brittle(x):
+        if abs(x[0]) + abs(x[1]) < 1e-4:
+            raise ValueError("too close")
+        return abs(x[0]) + abs(x[1])
+
+    with pytest.raises(raypso.RunError, match="too close"):
+        raypso.minimize(brittle, [(-4, 5)] * 8, method=method, particles=3000, threads=3, seed=1)
 
 
 @pytest.mark.parametrize("size", [{"particles": 30}, {"particles": 9000}, {"neighbors": 4}])

@@ -135,6 +135,19 @@ def test_spso2011_stays_in_its_ball():
     assert shares.max() <= 1 and scipy.stats.kstest(shares, "uniform").pvalue > 0.01
 
 
+def test_spso2011_does_not_depend_on_the_units():
+    def run(units):
+        return raypso.minimize(
+            lambda x: ((x / units - 1) ** 2).sum(axis=1), np.outer(units, (-5, 5)),
+            method="spso2011", vectorized=True, iterations=400, seed=1,
+        )  # fmt: skip
+
+    units = 2.0 ** np.array([-20, -7, 0, 9, 30])  # powers of two leave the rounding as it is
+    plain, rescaled = run(np.ones(5)), run(units)
+    assert (rescaled.x / units).tolist() == plain.x.tolist()
+    assert run(10.0 ** np.arange(-4, 5, 2)).fun < 1e-20
+
+
 @pytest.mark.parametrize("inertia", ["linear", "random"])
 def test_inertia(inertia):
     raypso.minimize(

@@ -6,6 +6,7 @@ import pytest
 
 from raypso.kernels.merit import WORST
 from raypso.kernels.neighbours.exact import METRICS
+from raypso.kernels.neighbours.grid import BEYOND, GridMaker, aligned, estimate, padded
 from raypso.kernels.neighbours.scan import ScanSearch
 from raypso.kernels.neighbours.tree import TreeSearch
 from raypso.kernels.team import Team
@@ -37,6 +38,11 @@ SWARMS = {
     "underflowing": lambda rng, n, d: rng.normal(size=(n, d)) * 1e-162,
     "clusters": clusters,
     "sphere shell": mirrored,
+    "core and strays": lambda rng, n, d: (
+        rng.normal(size=(n, d)) * rng.choice([1e-9, 1e-9, 1], (n, 1))
+    ),
+    "nested": lambda rng, n, d: rng.normal(size=(n, d)) * 10.0 ** rng.uniform(-7, 0, (n, 1)),
+    "needle": lambda rng, n, d: rng.normal(size=(n, d)) * np.r_[1e5, np.ones(d - 1)],
 }
 
 
@@ -73,3 +79,42 @@ def test_every_k(search_type):
             search(positions, merits, 0, np.full(70, WORST)),
             oracle.fittest_neighbours(positions, merits, k, "euclidean"),
         )
+
+
+@pytest.mark.parametrize("distance", METRICS)
+@pytest.mark.parametrize("shape", SWARMS)
+@pytest.mark.parametrize(("n", "k"), [(1301, 1), (1301, 6), (1301, 70), (8300, 3)])
+def test_large_swarms_match_the_oracle(shape, distance, n, k):
+    """Only these sizes have crowds, minima and, past 8192 particles, groups of several blocks."""
+    rng = np.random.default_rng([list(SWARMS).index(shape), n, k])
+    positions = SWARMS[shape](rng, n, 5)
+    # Along a slope nearly every particle is a candidate, and in coarse steps many tie.
+    merits = positions[:, 0].argsort().argsort() // 3 if k % 2 == 0 else rng.integers(999, size=n)
+    first, stop = (0, n) if distance == "euclidean" else (n // 3, n // 3 + 700)
+    to_beat = np.where(rng.random(stop - first) < (0.9 if n < 8000 else 0.1), WORST, 0)
+    team = Team(2)
+    chosen = ScanSearch(n, 5, k, METRICS[distance], team)(positions, merits, first, to_beat)
+    team.close()
+    assert (chosen[to_beat == 0] == -1).all()
+    asked = rng.permutation(np.flatnonzero(to_beat))[: 250_000 // n]
+    np.testing.assert_array_equal(
+        chosen[asked], oracle.fittest_neighbours(positions, merits, k, distance, first + asked)
+    )
+
+
+@pytest.mark.parametrize("distance", METRICS)
+@pytest.mark.parametrize("width", [1, 2, 9, 50, 40_000])
+def test_the_grid_s_margin_holds_and_is_needed(distance, width):
+    """Points on a diagonal round the same way in every coordinate, which is the worst case."""
+    count, root = 200 if width < 100 else 40, np.sqrt if distance == "euclidean" else np.abs
+    line = np.r_[0, 1, -1, np.random.default_rng(1).uniform(-1, 1, count - 3)]
+    places, estimates = np.arange(count), aligned(count, padded(count))
+    maker = GridMaker(count, width, METRICS[distance], Team(1))
+    grid = maker(np.outer(line, np.ones(width)), places)
+    estimate(grid.metric, grid.panels, places, 0, padded(count), estimates)
+    assert estimates[:, :count].max() < BEYOND - 1 and estimates[:, count:].min() >= BEYOND
+    true = np.abs(line - line[:, None]) * root(
+        oracle.distances_from(0, np.ones((1, width)), distance)
+    )
+    errors = np.abs(root(estimates[:, :count]) - grid.scale * true)
+    assert 0.85 * grid.margin < errors.max() < grid.margin

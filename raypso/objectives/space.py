@@ -40,7 +40,7 @@ class Space:
 
         limits = _columns(list(map(as_range, walls)), width)
         open_sides = np.isinf(limits)
-        self.open = open_sides.any(axis=0)  # the coordinates that lack a wall
+        self.open = open_sides[0] | open_sides[1]  # the coordinates that lack a wall
         self.bounded = not self.open.any()
         low, high = np.where(open_sides, self._stand_ins(limits, settings), limits)
         self._lowest = np.where(self._integer, np.ceil(low), low)

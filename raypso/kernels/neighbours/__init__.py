@@ -24,7 +24,7 @@ class NeighbourSearch(Protocol):
 
 def choose_search(count: int, width: int, k: int) -> type[NeighbourSearch]:
     # A tree visits a number of points that grows with k and doubles with each dimension.
-    if width < 20 and (k + 4) * 2**width * 12 < count:
+    if width < 20 and (k + 4) * 2**width * 40 < count:
         from raypso.kernels.neighbours.tree import TreeSearch
 
         return TreeSearch

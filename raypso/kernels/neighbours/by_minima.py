@@ -43,8 +43,8 @@ class Shortlists(NamedTuple):
 
 
 def make_shortlists() -> Shortlists:
-    tables = (aligned(LONGEST_LIST + 1, BATCH) for _ in range(2))
-    return Shortlists(aligned(BATCH), aligned(BATCH), *tables, np.empty(BATCH, np.int64))
+    places, estimates = aligned(2, LONGEST_LIST + 1, BATCH)
+    return Shortlists(aligned(BATCH), aligned(BATCH), places, estimates, np.empty(BATCH, np.int64))
 
 
 def layout(members: int, queries: int) -> tuple[int, int, int]:
@@ -164,5 +164,5 @@ def choose(
         for m in range(size):
             rivals += lists.estimates[m, n] < high
         if rivals <= question.k:
-            band.particles[0], size = band.particles[fittest], 1
+            band.particles[0], size = band.particles[fittest], np.int64(1)
         settle(question, query, band, size, question.k, NOBODY)

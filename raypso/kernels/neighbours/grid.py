@@ -37,6 +37,7 @@ class Grid(NamedTuple):
     metric: int
     members: Integers  # the particle at each place
     panels: Words  # see `tile`
+    scale: float  # steps for each unit of length
     margin: float  # between a distance on the grid and the true one, in steps
 
 
@@ -53,13 +54,13 @@ def padded(count: int) -> int:
 
 
 @kernel
-def _round(grid: Grid, positions: Floats, scale: float, start: int, stop: int) -> None:
+def _round(grid: Grid, positions: Floats, start: int, stop: int) -> None:
     """Fill in these places. The first member is the centre."""
     members, lines, last = grid.members, grid.panels.shape[1], grid.members.shape[0] - 1
     for place in range(start, stop, DOUBLE_LANES):
         column, squares = place // PANEL * lines * PANEL + place % PANEL, splat(0.0, DOUBLE_LANES)
         is_real = lane_numbers(squares) <= last - place
-        scales = where(is_real, scale, squares)
+        scales = where(is_real, grid.scale, squares)
         for c in range(0, positions.shape[1], DOUBLE_LANES):
             differences = gaps(positions, members[0], members, place, last, c)
             for m in range(0, DOUBLE_LANES, 2):
@@ -98,10 +99,10 @@ class GridMaker:
         reach = math.sqrt(distances.max()) if self._metric == EUCLIDEAN else distances.max()
         scale = self._steps / (reach + self._unseen)
         margin = _FLOAT_ROUNDING * self._diagonal + scale * self._unseen
-        grid = Grid(self._metric, members, self._panels[: padded(count) // PANEL], margin)
+        grid = Grid(self._metric, members, self._panels[: padded(count) // PANEL], scale, margin)
 
         def round_rows(_: int, start: int, stop: int) -> None:
-            _round(grid, positions, scale, start, stop)
+            _round(grid, positions, start, stop)
 
         self._team.run("round", round_rows, padded(count), PANEL)
         return grid
