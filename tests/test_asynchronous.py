@@ -2,10 +2,13 @@ import json
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 from support import defined, execute, mpiexec, record_of, straggler_source
 
 import raypso
+from raypso.kernels.native import atomic_add, atomic_load, clock, give_way
 
 
 @pytest.fixture(params=["auto", "classic"])
@@ -52,3 +55,18 @@ def test_stop_rules_and_extension(swarm):
     long = raypso.resume("a.db", max_evals=400)
     assert (short.nfev, long.nfev) == (45, 400) and long.fun < short.fun
     assert [row[:2] for row in record_of("a.db")[0]] == [(i, 8 * i + 8) for i in range(50)]
+
+
+def test_each_thread_runs_a_numba_function_on_its_own(swarm):
+    @numba.njit
+    def straggler(x, calls):
+        if not atomic_add(calls, 0, 1):
+            patience = clock() + 30
+            while atomic_load(calls, 0) < 100 and clock() < patience:
+                give_way()
+            calls[1] = calls[0]
+        return (x * x).sum()
+
+    calls = np.zeros(2, np.int64)
+    result = raypso.minimize(straggler, args=(calls,), threads=8, max_evals=605, **swarm)
+    assert calls[1] >= 100 and calls[0] == result.nfev == 605 and result.fun < 1e-3

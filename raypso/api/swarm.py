@@ -20,7 +20,7 @@ from raypso.driver.capacity import check_memory
 from raypso.driver.outcome import make_result, verdict
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
-from raypso.engines.queue.noisy import make_queue_run
+from raypso.engines.queue.run import make_queue_run
 from raypso.errors import InputError, RunError, UsersOwnExceptions
 from raypso.events import NoDriver, State
 from raypso.kernels import tally as t

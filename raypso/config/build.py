@@ -15,6 +15,7 @@ from raypso.config.choices import (
     METHOD_DEFAULTS,
     METHOD_TOPOLOGIES,
     TOPOLOGIES,
+    usual_population,
 )
 from raypso.config.parameters import require_an_integer, walls_of
 from raypso.config.settings import FIELDS, SWARM_ONLY, DefaultWidth, Settings
@@ -208,7 +209,7 @@ class _Draft(dict[str, Any]):
     def settle_swarm(self) -> None:
         usual, is_auto = _DEFAULT_PARTICLES, self["method"] == "auto"
         if is_auto:
-            usual = max(8, 4 + int(3 * math.log(self["dimensions"])))
+            usual = max(8, usual_population(self["dimensions"]))
         starts = len(self["x0"]) if isinstance(self.get("x0"), tuple) else 0
         usual = max(usual, starts, self.get("neighbors", 1))
         particles = self.setdefault("particles", DefaultWidth(usual) if is_auto else usual)

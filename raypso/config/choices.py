@@ -109,6 +109,11 @@ FUNCTIONS = {
 }
 
 
+def usual_population(dimensions: int) -> int:
+    """That of CMA-ES, in Hansen's tutorial."""
+    return 4 + int(3 * math.log(dimensions))
+
+
 def load(table: dict[str, str], name: str) -> Any:
     module, attribute = table[name].split(":")
     return getattr(importlib.import_module(module), attribute)

@@ -91,9 +91,7 @@ class Compiled(Bulk):
         function: Any = objective.function
         if function is not None:
             _check_signature(function, objective.args)
-        # A function with threads of its own must not be entered from several of ours.
-        threaded = function is not None and function.targetoptions.get("parallel")
-        if threaded:
+        if objective.has_threads:
             self._team = Team(1)
         if objective.args:
             self._rows = functools.partial(_evaluate_with_args, function, objective.args)
@@ -102,7 +100,7 @@ class Compiled(Bulk):
                 _by_address(function) if function else functions.compiled(settings.function)
             )
             self._rows = functools.partial(update.evaluate, self._code.address)
-            if space.is_plain and not threaded:
+            if space.is_plain and not objective.has_threads:
                 self.address = self._code.address
         self._rows(np.empty((0, settings.dimensions)), np.empty(0), 0, 0)
 

@@ -41,6 +41,11 @@ class Objective(NamedTuple):
         """Told without numba, which a worker that runs plain Python need not import."""
         return hasattr(type(self.function), "nopython_signatures")
 
+    @property
+    def has_threads(self) -> bool:
+        """A numba function with threads of its own must not be entered from several of ours."""
+        return self.is_jitted and bool(getattr(self.function, "targetoptions", {}).get("parallel"))
+
 
 def call(objective: Objective, argument: Any, constraint: int | None = None) -> Any:
     """Call the function, or the constraint with this number."""

@@ -25,6 +25,7 @@ from raypso.backends.ray.resources import (
     room_for,
 )
 from raypso.config.settings import Settings
+from raypso.engines.queue.worker import threaded_slots
 from raypso.errors import (
     InputError,
     Interrupted,
@@ -120,7 +121,8 @@ def _run_queue(objective: Objective, packed: bytes, bundle: Bundle, driver: Driv
 
     job = driver.job
     by_calls = job.settings.collective == "gloo" or ray.util.client.ray.is_connected()
-    pool = (CallPool if by_calls else SocketPool)(job, packed, bundle)
+    threads = threaded_slots(objective, job.settings)
+    pool = (CallPool if by_calls else SocketPool)(job, packed, bundle, threads)
     try:
         pool.start()
         Dispatcher(job, objective, pool, DirectLink(driver)).run()

@@ -20,7 +20,6 @@ from raypso.backends.ray.resources import JOINING_SECONDS, PLACING_SECONDS, Bund
 from raypso.backends.ray.sockets import Sockets, connect
 from raypso.engines.job import Job
 from raypso.engines.queue.messages import Joined, Lost, Message, Task
-from raypso.engines.queue.worker import slots_of
 from raypso.errors import RunError, WorkerLostError
 from raypso.logs import log
 
@@ -31,8 +30,9 @@ _CLOSING_SECONDS = 0.4
 class RayPool(ABC):
     """No placement group holds the actors, so each starts wherever there is room for it."""
 
-    def __init__(self, job: Job, packed_objective: bytes, bundle: Bundle) -> None:
-        self._job, self._bundle = job.for_rank(0, 1), bundle
+    def __init__(self, job: Job, packed_objective: bytes, bundle: Bundle, threads: int) -> None:
+        """`threads` is the number of a worker's threaded slots."""
+        self._job, self._bundle, self._threads = job.for_rank(0, 1), bundle, threads
         self._objective = ray.put(packed_objective)
         self._actors: dict[int, Any] = {}
         self._placed: set[int] = set()
@@ -206,9 +206,8 @@ class CallPool(RayPool):
     """For a driver that has no other way to the actors. Only Ray's health checks notice a loss."""
 
     def _start(self, worker: int) -> None:
-        # One more thread than programs, for `close`. Python code keeps the main thread.
-        threads = slots_of(self._job) + 1 if self._job.settings.command else 1
-        actor = self._new_actor(CallActor, worker, max_concurrency=threads)
+        # One more thread than slots, for `close`. Python code keeps the main thread.
+        actor = self._new_actor(CallActor, worker, max_concurrency=self._threads + 1)
         self._calls[actor.join.remote(self._job, self._objective, worker)] = worker
 
     def send(self, worker: int, task: Task) -> None:

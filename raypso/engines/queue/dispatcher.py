@@ -1,6 +1,7 @@
 """Keep every worker busy with the trials of a run."""
 
 import contextlib
+import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Protocol
@@ -8,8 +9,8 @@ from typing import Protocol
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
 from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retired, Task
-from raypso.engines.queue.noisy import make_queue_run
 from raypso.engines.queue.outage import OutageWatch
+from raypso.engines.queue.run import make_queue_run
 from raypso.errors import Interrupted, RunError
 from raypso.events import Evaluated, Failure, LineRead, Link, Log
 from raypso.kernels import tally as t
@@ -24,6 +25,8 @@ from raypso.swarm.worker import Worker
 from raypso.trials import SLOW, Results, Trials, in_id_order
 
 _GLANCE_SECONDS = 0.25
+_PLANNING_SHARE = 0.1  # of the driver's time, in asynchronous mode
+_MEMORY = 16  # timings that a running mean covers
 
 Slot = tuple[int, int]  # a worker, and a place in it for one task
 
@@ -64,7 +67,8 @@ class Dispatcher:
         self._losses: Counter[int] = Counter()  # of workers, by the trial that they had
         self._share = 1  # an even share of the iteration for one slot
         self._seconds_each = SLOW_SECONDS  # until evaluations have been timed
-        self._busy_seconds = 0.0
+        self._mean_seconds = SLOW_SECONDS  # of an evaluation
+        self._busy_seconds = self._planning_seconds = 0.0
         self._unsettled = self._started = self.finished = False
 
     def run(self) -> None:
@@ -155,9 +159,23 @@ class Dispatcher:
                 recalled, trials = self._journal.recall(trials)
                 self._arrived += [recalled] if recalled else []
         else:
-            trials = run.suggest(0 if self._backlog else len(self._idle))
+            trials = self._suggest_for_idle()
         if len(trials.ids):
             self._backlog.append(trials)
+
+    def _suggest_for_idle(self) -> Trials:
+        """Planning for each result alone can hold up the workers, so then a few are planned ahead.
+
+        That makes those trials a little stale, which slow evaluations have no need to put up with.
+        """
+        wanted = len(self._idle) - sum(len(trials.ids) for trials in self._backlog)
+        if wanted <= 0:
+            return self._run.suggest(0)
+        slots, began = len(self._idle) + len(self._busy), time.perf_counter()
+        planning_share = self._planning_seconds * slots / self._mean_seconds
+        trials = self._run.suggest(wanted + int(min(planning_share / _PLANNING_SHARE, slots / 4)))
+        self._planning_seconds += (time.perf_counter() - began - self._planning_seconds) / _MEMORY
+        return trials
 
     def _hand_out(self) -> None:
         if self._unsettled and self._idle:
@@ -206,6 +224,7 @@ class Dispatcher:
             self._backlog.appendleft(trials.rows(slice(count, None)))
         self._busy_seconds += done.seconds
         self._seconds_each = max(done.seconds / count, self._seconds_each / 4, 1e-9)
+        self._mean_seconds += (max(done.seconds / count, 1e-9) - self._mean_seconds) / _MEMORY
         if not self._in_step:  # repeating the run would not bring these back, so all are stored
             results.pace = SLOW
         if results.pace and self._job.checkpoints:

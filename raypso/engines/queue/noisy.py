@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 
-from raypso.engines.job import Job
 from raypso.engines.queue.run import QueueRun
-from raypso.events import Link
 from raypso.kernels import tally as t
 from raypso.strategies.resampling.race import cautious
 from raypso.strategies.resampling.strategy import Estimate, Resampling
 from raypso.swarm.tally import Tally
-from raypso.swarm.worker import Worker
 from raypso.trials import Results
 
 _OF_THE_BEST = [t.BEST, t.VIOLATION, t.PROGRESS_AT, t.PROGRESS_VALUE]
@@ -77,7 +74,3 @@ class NoisyRun(QueueRun):
 
     def _is_on_target(self, results: Results) -> bool:
         return False
-
-
-def make_queue_run(job: Job, worker: Worker, link: Link) -> QueueRun:
-    return (NoisyRun if job.settings.noisy else QueueRun)(job, worker, link)

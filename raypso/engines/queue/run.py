@@ -175,3 +175,11 @@ class QueueRun(Run):
             rows = {"position": position, "velocity": position - before, "fitness": fitness}
         # An asynchronous run's evaluations all have a row of their own.
         return rows or {}, None if self.job.settings.asynchronous else latest
+
+
+def make_queue_run(job: Job, worker: Worker, link: Link) -> QueueRun:
+    if not job.settings.noisy:
+        return QueueRun(job, worker, link)
+    from raypso.engines.queue.noisy import NoisyRun  # with `auto` and SciPy
+
+    return NoisyRun(job, worker, link)

@@ -4,35 +4,43 @@ import contextlib
 import logging
 import os
 import socket
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
 
+from raypso.config.settings import Settings
 from raypso.engines.job import Job
 from raypso.engines.queue.messages import Broke, Done, Joined, Send, Task
 from raypso.events import Log
 from raypso.kernels.team import Team
-from raypso.objectives.evaluator import evaluating
+from raypso.objectives.evaluator import calling, evaluating
 from raypso.objectives.loading import Objective
 from raypso.trials import Results
 
 _STARTING_AT_ONCE = 8
 
 
-def slots_of(job: Job) -> int:
-    """A program runs on each thread. The user's Python code need not be thread-safe."""
-    settings = job.settings
-    most = settings.most_at_once or settings.threads or 1
-    return min(settings.threads or 1, most) if settings.command else 1
+def threaded_slots(objective: Objective, settings: Settings) -> int:
+    """How many tasks a worker takes at once, on a thread each; 0 for one, on its main thread.
+
+    The user's Python code need not be thread-safe. In step, threads share a numba function's task.
+    """
+    slots = min(settings.threads or 1, settings.most_at_once or sys.maxsize)
+    if settings.command:
+        return slots
+    is_reentrant = objective.is_jitted and not (objective.has_threads or objective.constraints)
+    takes_turns = settings.asynchronous and calling(objective, settings) == "compiled"
+    return slots if takes_turns and is_reentrant and slots > 1 else 0
 
 
 class QueueWorker:
     def __init__(self, job: Job, objective: Objective, rank: int) -> None:
         settings, self._job, self._rank = job.settings, job, rank
-        self.slots = slots_of(job)
-        self.team = Team(self.slots if settings.command else settings.threads or 1)
-        self.is_threaded = bool(settings.command)
+        threads = threaded_slots(objective, settings)
+        self.slots, self.is_threaded = threads or 1, bool(threads)
+        self.team = Team(threads or settings.threads or 1)
         self._stack = contextlib.ExitStack()
         self._evaluator = self._stack.enter_context(
             evaluating(objective, settings, self.team, rank)
@@ -62,7 +70,7 @@ class QueueWorker:
             send(Done(self._rank, task.slot, results, time.perf_counter() - began))
 
     def take(self, task: Task, send: Send) -> None:
-        """A program's task goes to a thread. Any other is done here and now."""
+        """The task goes to a thread if the slots have them, and else is done here and now."""
         if not self.is_threaded:
             return self.evaluate(task, send)
         while len(self._threads) < self.slots:

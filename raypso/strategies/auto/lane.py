@@ -14,7 +14,7 @@ class Lane(Stateful):
     """Its points are numbered, through all the searches that it runs one after another."""
 
     KEYS = (
-        "born", "first", "handed", "missing", "waited", "points", "merit", "cost", "excess",
+        "born", "first", "handed", "waited", "points", "merit", "cost", "excess",
         "arrived",
     )  # fmt: skip
     search: Search | None = None
@@ -25,7 +25,7 @@ class Lane(Stateful):
         self._hold(np.empty((0, context.box.dimensions)))
 
     def _hold(self, points: Floats) -> None:
-        count = self.missing = len(points)
+        count = len(points)
         self.points, self.handed, self.waited = points, 0, 0
         self.merit, self.cost = np.full(count, WORST), np.full(count, np.inf)
         self.excess, self.arrived = np.empty((count, 0)), np.zeros(count, np.int64)
@@ -63,13 +63,13 @@ class Lane(Stateful):
             self.excess = widened(self.excess, sides)
             self.excess[rows] = scores.excess
         self.arrived[rows] = 1
-        self.missing -= len(rows)
 
     def can_close(self) -> bool:
         """In step, a batch is never closed before it is whole."""
         if not self.search or self.unasked or not len(self.points):
             return False
-        if not self.missing or self.waited > _PATIENCE * max(self.context.width, len(self.points)):
+        patience = _PATIENCE * max(self.context.width, len(self.points))
+        if self.arrived.all() or self.waited > patience:
             return True
         return self.waited > 0 and self.search.suffices(self.arrived > 0)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from raypso.arrays import Floats
+from raypso.config.choices import usual_population
 from raypso.kernels.merit import WORST
 from raypso.strategies.auto.differential_evolution import DifferentialEvolution
 from raypso.strategies.auto.evolution_strategy import EvolutionStrategy
@@ -46,7 +47,7 @@ class Starts(Stateful):
     def evolution_strategy(self, born: int) -> EvolutionStrategy:
         context, box, number = self.context, self.context.box, self._count(CMA)
         n = box.dimensions
-        usual = max(4 + int(3 * np.log(n)), min(context.width // 2, 50 * n))
+        usual = max(usual_population(n), min(context.width // 2, 50 * n))
         # With real coordinates only, the descents do what a small population could.
         growths = number + (number > 0 and not box.has_integers)
         population = int(usual * _POPULATION_GROWTH ** (growths % _POPULATION_CYCLE))
