@@ -8,6 +8,7 @@ from raypso.config.settings import Settings
 from raypso.errors import InputError, in_units
 
 _ITERATION_ROW_BYTES = 64
+_MINIMA_BYTES = 1024  # at most, for each query of the neighbour search
 
 
 def _checkpoint_bytes(settings: Settings) -> int:
@@ -19,10 +20,11 @@ def check_memory(
 ) -> None:
     count, width = settings.particles, settings.dimensions
     each = _checkpoint_bytes(settings) // (settings.workers or 1) + 128 * width
-    if settings.method != "classic":  # work on whole arrays, and other workers' rows
-        each += 8 * count * width * 8
+    if settings.method != "classic":  # `auto` works on whole arrays; others keep a table or two
+        each += (8 if settings.method == "auto" else 2) * count * width * 8
     if settings.neighbors < count:
-        each += count * (12 * width + 128 * (settings.threads or 1))
+        each += count * (10 * width + 128 * (settings.threads or 1))
+        each += count // (settings.workers or 1) * _MINIMA_BYTES
     needed = workers_here * each + (2 * _checkpoint_bytes(settings) if keeps_checkpoints else 0)
     if needed > usable_memory():
         raise InputError(

@@ -9,7 +9,7 @@ from raypso.kernels.native import clock
 from raypso.kernels.update import Particles, Share, evaluate, remember
 
 
-class Pass(NamedTuple):
+class Fusion(NamedTuple):
     block: int  # the rows that move before they are evaluated
     # If particles read each other's personal bests, those are updated only once all have moved.
     remembers: bool
@@ -21,14 +21,14 @@ def advance(
     swarm: Particles,
     share: Share,
     walls: Walls | None,
-    manner: Pass,
+    fusion: Fusion,
     objective: int,
     iteration: int,
     start: int,
     stop: int,
 ) -> tuple[bool, int, float]:
     """Returns what `move` and `evaluate` do, and the seconds spent in the objective."""
-    block, met, seconds = manner.block, False, 0.0
+    block, met, seconds = fusion.block, False, 0.0
     for begin in range(start, stop, block):
         end = begin + block if begin + block < stop else stop
         met |= move_by(rule, swarm, share, walls, iteration, begin, end)
@@ -37,6 +37,6 @@ def advance(
         seconds += clock() - began
         if raised >= 0:
             return met, raised, seconds
-        if manner.remembers:
+        if fusion.remembers:
             remember(swarm, share.sign, begin, end)
     return met, -1, seconds

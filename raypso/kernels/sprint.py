@@ -8,7 +8,7 @@ of an iteration does the bookkeeping and opens the next, so nobody waits for a t
 from typing import NamedTuple
 
 from raypso.arrays import Floats, Integers
-from raypso.kernels.advance import Pass, advance
+from raypso.kernels.advance import Fusion, advance
 from raypso.kernels.jit import kernel
 from raypso.kernels.moves import Rule
 from raypso.kernels.moves.walls import Walls
@@ -50,7 +50,7 @@ def sprint(
     swarm: Particles,
     share: Share,
     walls: Walls | None,
-    manner: Pass,
+    fusion: Fusion,
     objective: int,
     plan: Sprint,
 ) -> tuple[float, float]:
@@ -59,7 +59,7 @@ def sprint(
     A swarm that follows no leader reads the personal bests, and updates them in a second pass.
     """
     board, tally, count = plan.board, plan.tally, swarm.position.shape[0]
-    follows_leader = manner.remembers
+    follows_leader = fusion.remembers
     blocks, passes = (count + plan.block - 1) // plan.block, 1 if follows_leader else 2
     working = evaluating = 0.0
     while not atomic_load(board, _IS_OVER):
@@ -74,7 +74,7 @@ def sprint(
         if turn == 0:
             iteration = int(tally[ITERATION]) + 1
             met, raised, seconds = advance(
-                rule, swarm, share, walls, manner, objective, iteration, start, stop
+                rule, swarm, share, walls, fusion, objective, iteration, start, stop
             )
             evaluating += seconds
             if met:

@@ -128,9 +128,8 @@ def shortlist(
                 waiting[count] = start + n + lowest_bit(near)
                 count += sizes[n + lowest_bit(near)] <= LONGEST_LIST
                 near &= near - 1
-        for left in range(
-            group * span, (group + 1) * span if (group + 1) * span < end else end, BLOCK
-        ):
+        right = (group + 1) * span
+        for left in range(group * span, right if right < end else end, BLOCK):
             for w in range(count):
                 if w % BLOCK == 0:
                     rows = waiting[w : w + BLOCK if w + BLOCK < count else count]

@@ -6,7 +6,7 @@ margin of it. docs/algorithm.md has the proof.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,11 @@ def padded(count: int) -> int:
     return count + -count % BLOCK
 
 
+@inline
+def _square(x: Any) -> Any:
+    return x * x
+
+
 @kernel
 def _round(grid: Grid, positions: Floats, start: int, stop: int) -> None:
     """Fill in these places. The first member is the centre."""
@@ -65,15 +70,12 @@ def _round(grid: Grid, positions: Floats, start: int, stop: int) -> None:
             differences = gaps(positions, members[0], members, place, last, c)
             for m in range(0, DOUBLE_LANES, 2):
                 a, b = differences[m] * scales + _ROUNDER, differences[m + 1] * scales + _ROUNDER
-                squares = (
-                    squares + (a - _ROUNDER) * (a - _ROUNDER) + (b - _ROUNDER) * (b - _ROUNDER)
-                )
+                squares = squares + _square(a - _ROUNDER) + _square(b - _ROUNDER)
                 if c + m < positions.shape[1]:
                     words = low_words((float_as_bits(a) & 0xFFFF) | (float_as_bits(b) << 16))
                     store(grid.panels, column + ((c + m) // 2 + 1) * PANEL, words)
-        offsets = squares * (1.0 if grid.metric == EUCLIDEAN else 0.0) + where(
-            is_real, 0.0, splat(float(BEYOND), DOUBLE_LANES)
-        )
+        norms = squares * (1.0 if grid.metric == EUCLIDEAN else 0.0)
+        offsets = where(is_real, norms, splat(float(BEYOND), DOUBLE_LANES))
         store(grid.panels, column, low_words(float_as_bits(offsets + _ROUNDER)))
 
 

@@ -61,11 +61,8 @@ class ScanSearch:
         ]
 
     def compile(self) -> None:
-        one, nobody, (rows, square, band, lists) = (
-            self._places[:1],
-            self._places[:0],
-            self._scratch[0],
-        )
+        one, nobody = self._places[:1], self._places[:0]
+        rows, square, band, lists = self._scratch[0]
         question = Question(self._metric, self._k, np.zeros((1, self._width)), one, one, one)
         search_directly(question, nobody, nobody, band)
         if self._is_worth_a_grid(self._count, self._count):

@@ -11,7 +11,7 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.events import State
 from raypso.kernels import update
-from raypso.kernels.advance import Pass, advance
+from raypso.kernels.advance import Fusion, advance
 from raypso.kernels.jit import bind
 from raypso.kernels.merit import WORST
 from raypso.kernels.moves import Rule, move
@@ -95,7 +95,7 @@ class Method(Subswarm):
     def compile_fused(self) -> None:
         # Normal draws are slow and scalar. Vector code between them would lower some CPUs' clocks.
         block = self.count if self.draws_normals else _BLOCK_COORDINATES // self.share.low.size + 4
-        self.fused = *self.motion, Pass(block, remembers=not self.reads_bests)
+        self.fused = *self.motion, Fusion(block, remembers=not self.reads_bests)
         self._advance = bind(advance, self.fused, 0, 0, 0, 0)
 
     def propose(self, iteration: int, tally: Floats, best_position: Floats) -> int:

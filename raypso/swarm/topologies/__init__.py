@@ -27,15 +27,13 @@ class Topology(ABC):
         """Exchange what is needed, and update the social best of this worker's particles."""
 
     def compile_follow(self) -> None:
-        self._take = bind(
-            take_rows, (), self.swarm.social, self.swarm.merit, self.swarm.social, 0, 0
-        )
+        table, rows = self.swarm.social, self.swarm.social_row  # only their types matter
+        self._take_rows = bind(take_rows, (), table, rows, table, 0, 0)
 
     def follow(self, table: Floats, rows: Integers) -> None:
         """Make these rows of the table the social bests."""
-        self.worker.over_rows(
-            "follow", functools.partial(self._take, table, rows, self.swarm.social), len(rows)
-        )
+        take = functools.partial(self._take_rows, table, rows, self.swarm.social)
+        self.worker.over_rows("follow", take, len(rows))
 
     # config/choices.py says which topologies can do these two.
 
