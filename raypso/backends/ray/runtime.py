@@ -110,7 +110,7 @@ def joined(address: str) -> Iterator[None]:
 @contextlib.contextmanager
 def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
     """A Ray on loopback with a token of its own, which leaves no process or file behind."""
-    from ray._private import ray_constants, services
+    from ray._private import node, ray_constants, services
 
     folder = private_folder()
     variables = quiet_environment(folder) | {
@@ -132,7 +132,13 @@ def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
         _forget_token()
         # A signal to our process group, as from `timeout`, must leave Ray up for the checkpoint.
         apart = functools.partial(services.ConsolePopen, process_group=0)
-        with _variables({"HOME": folder}), mock.patch.object(services, "ConsolePopen", apart):
+        with (
+            _variables({"HOME": folder}),
+            mock.patch.object(services, "ConsolePopen", apart),
+            # One node needs no autoscaler and no statistics, which take a third of Ray's start.
+            mock.patch.object(node.Node, "start_monitor"),
+            mock.patch.object(node.Node, "start_api_server"),
+        ):
             stack.enter_context(
                 _session(
                     address="local", num_cpus=cpus, num_gpus=gpus, include_dashboard=False,
