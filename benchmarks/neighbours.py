@@ -46,6 +46,7 @@ def parallel() -> None:
     )
     alone, side_by_side, *shared = (seconds / _PARALLEL_ITERATIONS for seconds in loops)
     one = f"one thread, {in_units(alone)}"
+    costs("k = 5, one thread", alone, "float32 product", floor, 0.6)
     for name, seconds in zip(("threads", "Ray actors", "MPI ranks"), shared, strict=True):
         costs(f"k = 5, 2 {name}", seconds, "float32 product", floor, 0.45)
         row(f"k = 5, 2 {name}", in_units(seconds), one, f"efficiency {alone / seconds / 2:.2f}")

@@ -33,7 +33,7 @@ def whole_swarm() -> None:
     )
     faster("global, Rosenbrock", mine, "pygmo", pygmo, 5)
     mine, evosax = medians(
-        15, ours("sphere", 5000, 50, 100, **REFERENCE_SWARM), peers.evosax(5000, 50, 100)
+        9, ours("sphere", 5000, 50, 400, **REFERENCE_SWARM), peers.evosax(5000, 50, 400)
     )
     faster("global, sphere", mine, "evosax", evosax)
     for k, iterations, name, target in (5000, 250, "GlobalBestPSO", 10), (5, 3, "LocalBestPSO", 15):
