@@ -74,7 +74,7 @@ def test_an_error_ends_the_iterations_that_threads_share(method):
             raise ValueError("too close")
         return abs(x[0]) + abs(x[1])
 
-    with pytest.raises(raypso.RunError, match="too close"):
+    with pytest.raises(ValueError, match="too close"):
         raypso.minimize(brittle, [(-4, 5)] * 8, method=method, particles=3000, threads=3, seed=1)
 
 

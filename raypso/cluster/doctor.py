@@ -71,7 +71,7 @@ def _cores() -> Finding:
 
 def _threads() -> Finding:
     works, seen = _probe(
-        "import numba, raypso.kernels.simd as s; print(numba.__version__, s.SINGLE_LANES * 32)"
+        "import numba, raypso.kernels.simd as s; print(numba.__version__, s.WORD_LANES * 32)"
     )
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return Finding("threads", "problem", "numba is switched off", "unset NUMBA_DISABLE_JIT")

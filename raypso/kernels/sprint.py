@@ -1,6 +1,6 @@
 """Iterations of a lone worker's swarm without a return to Python, on one thread or on several.
 
-Waking a thread through Python takes as long as a third of a cheap iteration. Here every thread
+Waking a thread through Python takes a large share of a cheap iteration's time. Here every thread
 runs the same kernel, and takes numbered blocks of rows from a board. Whoever ends the last block
 of an iteration does the bookkeeping and opens the next, so nobody waits for a thread that is late.
 """

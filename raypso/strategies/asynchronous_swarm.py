@@ -21,6 +21,7 @@ class AsynchronousSwarm:
     def __init__(self, worker: Worker) -> None:
         self._method: Method = choices.load(choices.SWARMS, worker.settings.method)(worker)
         self._method.compile()
+        self._method.compile_move()
         self._swarm, self._size = swarm, size = self._method.swarm, self._method.count
         # Each particle's last evaluated point; in the swarm itself it has already moved on.
         self._known_position, self._known_fitness = swarm.position.copy(), swarm.fitness.copy()

@@ -20,6 +20,7 @@ class SynchronousSwarm:
     def __init__(self, worker: Worker) -> None:
         self._method: Method = choices.load(choices.SWARMS, worker.settings.method)(worker)
         self._method.compile()
+        self._method.compile_move()
         self._swarm, self._size = self._method.swarm, self._method.count
         self._tally = Tally(worker.settings, worker.group)
         self._iteration = 0  # the one that is under way

@@ -40,7 +40,7 @@ class CpuRun(LockstepRun):
             if alone and Sprinter.can_run(method):
                 self._sprinter = Sprinter(method, self.tally, evaluator)
         else:
-            method.move_rows(0, 0, 0)  # compiled before the clock starts
+            method.compile_move()
 
     def step(self) -> None:
         method, tally, whole = self.method, self.tally, self._last_whole - self.iteration

@@ -31,8 +31,8 @@ def threaded_slots(objective: Objective, settings: Settings) -> int:
     if settings.command:
         return slots
     is_reentrant = objective.is_jitted and not (objective.has_threads or objective.constraints)
-    takes_turns = settings.asynchronous and calling(objective, settings) == "compiled"
-    return slots if takes_turns and is_reentrant and slots > 1 else 0
+    gets_single_trials = settings.asynchronous and calling(objective, settings) == "compiled"
+    return slots if gets_single_trials and is_reentrant and slots > 1 else 0
 
 
 class QueueWorker:

@@ -92,6 +92,9 @@ class Method(Subswarm):
         """Takes the iteration, start and stop. A fused run may never need it compiled."""
         return bind(move, self.motion, 0, 0, 0)
 
+    def compile_move(self) -> None:
+        self.move_rows(0, 0, 0)
+
     def compile_fused(self) -> None:
         # Normal draws are slow and scalar. Vector code between them would lower some CPUs' clocks.
         block = self.count if self.draws_normals else _BLOCK_COORDINATES // self.share.low.size + 4
