@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raypso.arrays import Booleans, Floats
+from raypso.kernels.bounds import within
 from raypso.kernels.jit import inline
 from raypso.kernels.random import WALLS, purpose_stream, uniform_at
 from raypso.kernels.simd import DOUBLE_LANES, load, lowest_bit, mask_bits, store, where
@@ -31,17 +32,10 @@ class Walls(NamedTuple):
 
 
 @inline
-def _between(x: Any, low: Any, high: Any) -> Any:
-    """NaN comes to the low end."""
-    x = where(low < x, x, low)
-    return where(x < high, x, high)
-
-
-@inline
 def clamp(x: Any, v: Any, low: Any, high: Any) -> tuple[Any, Any, Any]:
     """The next position and velocity, and whether a wall stopped it: of numbers or of vectors."""
     free = x + v
-    x = _between(free, low, high)
+    x = within(free, low, high)
     stopped = x != free
     return x, where(stopped, 0.0, v), stopped
 
@@ -60,7 +54,7 @@ def step(
         x, v, met = clamp(x, v, low, high)
     else:
         limit = load(walls.speed_limit, c, lanes)
-        v = _between(v, -1.0 * limit, limit)
+        v = within(v, -1.0 * limit, limit)
         x = x + v
         met = (x < low) | (high < x)
     store(swarm.position, at + c, x)
@@ -111,7 +105,7 @@ def rebound(
                 x, v = load(swarm.position, at + c, 1), load(swarm.velocity, at + c, 1)
                 low, high = load(share.low, c, 1), load(share.high, c, 1)
                 x, v = _rebound_one(walls, x, v, low, high, stream, c)
-                store(swarm.position, at + c, _between(x, low, high))
+                store(swarm.position, at + c, within(x, low, high))
                 store(swarm.velocity, at + c, v)
 
 
@@ -139,7 +133,7 @@ def _rebound_one(
             return x, 0.0
         if walls.open[c] and (rule == REFLECT) | (rule == WRAP):
             # A mirror at the only wall: the span to the other would swallow every digit.
-            return 2.0 * _between(x, low, high) - x, -v
+            return 2.0 * within(x, low, high) - x, -v
     if rule == REFLECT:
         beyond = _modulo(x - low, 2.0 * span) - span  # above 0 after an odd number of reflections
         return high - abs(beyond), where(beyond < 0.0, v, -v)

@@ -133,14 +133,14 @@ class Method(Subswarm):
     def advance(self, iteration: int, objective: Evaluator) -> int:
         """Move, evaluate and remember in one kernel. Returns the flags that this raises."""
 
-        def advance(_: int, start: int, stop: int) -> tuple[bool, float, float]:
+        def advance_rows(_: int, start: int, stop: int) -> tuple[bool, float, float]:
             began = time.perf_counter()
             met, raised, evaluating = self._advance(objective.address, iteration, start, stop)
             if raised >= 0:
                 raise objective.explain(self.swarm.position[raised])
             return met, evaluating, time.perf_counter() - began
 
-        results = self.worker.team.run("advance", advance, self.count)
+        results = self.worker.team.run("advance", advance_rows, self.count)
         met, evaluating, total = map(sum, zip(*results, strict=True))
         self.worker.lap("update", evaluating / total)
         if self.reads_bests:

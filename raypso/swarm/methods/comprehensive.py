@@ -19,7 +19,6 @@ class Comprehensive(Method):
         self._exemplar = np.zeros(self.swarm.position.shape, np.int64)
         self._bests = Mirror(worker, self.swarm.personal, self.edges)
         self._merits = Mirror(worker, self.swarm.personal_merit, self.edges)
-        self.swarm.idle[:] = REFRESHING_GAP
 
     def make_rule(self) -> ComprehensiveRule:
         settings = self.worker.settings
