@@ -1,13 +1,14 @@
 import json
 import shutil
 import sqlite3
+import sys
 import threading
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RAYPSO, execute, flags, record_of, require, sql, started
+from support import RAYPSO, execute, flags, need_module, record_of, require, sql, started
 
 import raypso
 from raypso.store import checkpoints
@@ -158,3 +159,13 @@ def test_a_full_disk_ends_the_run_and_spares_the_earlier_ones():
     assert done.returncode == 1 and "disk is full" in done.stderr and "Traceback" not in done.stderr
     assert sql("a.db", "PRAGMA integrity_check") == [("ok",)]
     assert record_of("a.db") == record_of("before.db")
+
+
+def test_a_record_loads_no_pandas_and_leaves_it_to_the_user():
+    need_module("pandas")
+    script = (
+        "import sys, raypso.store.recorder; assert 'pandas' not in sys.modules; "
+        "import pandas, sqlite_utils; sqlite_utils.db.COLUMN_TYPE_MAPPING[pandas.Timestamp]"
+    )
+    done = execute(sys.executable, "-c", script)
+    assert done.returncode == 0, done.stderr

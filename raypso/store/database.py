@@ -11,10 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import sqlite_utils
-
 from raypso.errors import InputError, LockedOut, RunError
 from raypso.store.claim import NO_LOCKS, lacks_locks
+from raypso.store.library import sqlite_utils
 from raypso.store.schema import APPLICATION_ID, TABLES, VERSION
 from raypso.text import encodable
 

@@ -6,9 +6,8 @@ to it can finish.
 
 from collections.abc import Callable
 
-from sqlite_utils.db import COLUMN_TYPE_MAPPING
-
 from raypso.store.database import Database
+from raypso.store.library import sqlite_utils
 from raypso.store.schema import TABLES, VERSION
 
 
@@ -16,7 +15,7 @@ def _add_columns(database: Database, *names: str) -> None:
     present = {column["name"] for column in database.query("PRAGMA table_info(runs)")}
     for name in names:
         if name not in present:
-            kind = COLUMN_TYPE_MAPPING[TABLES["runs"].columns[name]]
+            kind = sqlite_utils.db.COLUMN_TYPE_MAPPING[TABLES["runs"].columns[name]]
             database.execute(f"ALTER TABLE runs ADD COLUMN {name} {kind}")
 
 
