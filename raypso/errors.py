@@ -56,6 +56,10 @@ class InvalidValueError(ObjectiveError, InputError):
     """An evaluation gave no real number: a failure, but often a mistake in the function."""
 
 
+class SetUpError(ObjectiveError):
+    """An objective could not be built. That is no point's failure, so it ends the run."""
+
+
 class UsersOwnExceptions:
     """For a caller in Python, who expects what their own function raised, even StopIteration."""
 

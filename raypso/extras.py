@@ -4,7 +4,13 @@ from importlib.util import find_spec
 
 from raypso.errors import InputError
 
-_MODULES = {"gloo": "torch", "plot": "matplotlib", "hdf5": "h5py", "cuda": "numba_cuda"}
+_MODULES = {
+    "gloo": "torch",
+    "plot": "matplotlib",
+    "hdf5": "h5py",
+    "cuda": "numba_cuda",
+    "tune": "pyarrow",
+}
 
 
 def require_extra(extra: str, who: str) -> None:

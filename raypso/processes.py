@@ -1,4 +1,4 @@
-"""Processes and their signals: end every descendant, and leave no handler to a forked child."""
+"""Processes: their environment, the end of every descendant, and a forked child's signals."""
 
 import contextlib
 import ctypes
@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 # What a terminal, a scheduler or a CPU limit sends beside SIGINT and SIGTERM.
@@ -16,6 +17,19 @@ STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, *WARNING_SIGNALS
 _PR_SET_CHILD_SUBREAPER = 36
 _for_children: dict[int, Any] = {}
 _masks = threading.local()
+
+
+@contextlib.contextmanager
+def environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
 
 
 def adopt_orphans() -> None:

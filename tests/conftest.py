@@ -40,8 +40,8 @@ def refused(cli):
 
 @pytest.fixture(scope="module")
 def callers_ray():
-    """A Ray that the caller started, with its outward calls off."""
+    """A Ray that the caller started, with its outward calls off. Its GPU is only a number."""
     from raypso.backends.ray import runtime
 
-    with runtime.private(cpus=6, store_bytes=200 << 20):
+    with runtime.private(cpus=6, store_bytes=200 << 20, gpus=1, resources={"seat": 2}):
         yield

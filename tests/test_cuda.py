@@ -200,17 +200,13 @@ def test_each_ray_actor_holds_a_gpu():
     settings = SWARM | {"neighbors": 3}
 
     def note(_):
-        actors = ray._private.state.actors().values()
-        used.append(sum(actor["State"] == "ALIVE" for actor in actors))
-        used.extend(bundle["GPU"] for group in groups() for bundle in group["bundles"].values())
-
-    def groups():
-        return ray.util.placement_group_table().values()
+        alive = [a for a in ray._private.state.actors().values() if a["State"] == "ALIVE"]
+        used.append([actor["RequiredResources"]["GPU"] for actor in alive])
 
     raypso.minimize("sphere", db="cpu.db", **settings)
     with runtime.private(cpus=3, store_bytes=200 << 20, gpus=workers):
         raypso.minimize("sphere", db="gpu.db", backend="ray", callback=note, **settings | ON_GPU)
-    assert used[: workers + 1] == [workers] + [1] * workers
+    assert used[0] == [1] * workers
     assert_same_record("gpu.db", "cpu.db")
 
 

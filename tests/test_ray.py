@@ -88,12 +88,6 @@ def test_an_objective_that_cannot_travel_is_named():
         raypso.minimize(lambda x: lock.locked(), BOX, workers=2)
 
 
-def test_more_workers_than_the_cluster_holds(monkeypatch):
-    monkeypatch.setattr("raypso.backends.ray.backend.JOINING_SECONDS", 0)
-    with pytest.raises(raypso.InputError, match="do not fit"):
-        raypso.minimize("sphere", BOX, workers=7)
-
-
 def test_ctrl_c_does_not_wait_for_a_slow_evaluation(tmp_path, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))

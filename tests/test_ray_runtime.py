@@ -11,6 +11,7 @@ import psutil
 import pytest
 from support import (
     RAYPSO,
+    ROOT,
     alive,
     answer,
     execute,
@@ -25,7 +26,7 @@ from support import (
 )
 
 import raypso
-from raypso.backends.ray import runtime
+from raypso.backends.ray import internals, runtime
 
 SWARM = {"dimensions": 4, "neighbors": 5, "iterations": 20, "seed": 1}
 RUN = ["run", "--function", "sphere", *flags(**SWARM), "--workers", "2"]
@@ -37,18 +38,44 @@ def free_port():
         return server.getsockname()[1]
 
 
-@pytest.mark.parametrize("collective", ["zmq", "gloo"])
-def test_a_private_ray_speaks_to_loopback_alone(collective):
+TASKS = """
+import os, ray
+@ray.remote
+def square(x):
+    return float(x @ x) * float(os.environ.get("FACTOR", 1))
+def f(x):
+    return ray.get(square.remote(x))
+"""
+WITH_TASKS = {"dimensions": 2, "bounds": (-1, 1), "max_evals": 16, "seed": 1}
+
+
+def on_loopback_alone(*arguments):
     need_tool("strace")
     calls = "trace=connect,sendto,sendmsg,sendmmsg"
     tracer = "strace", "--seccomp-bpf", "-f", "-qq", "-e", calls, "-o", "calls.txt"
-    result = raypso_json(*RUN, "--collective", collective, launcher=tracer)
-    assert answer(result) == answer(raypso.minimize("sphere", **SWARM))
+    result = raypso_json(*arguments, launcher=tracer)
     addresses = re.findall(
         r'inet_(?:addr\(|pton\(AF_INET6, )"(.*?)"', Path("calls.txt").read_text()
     )
     assert addresses
     assert {address for address in addresses if not LOOPBACK.fullmatch(address)} == set()
+    return answer(result)
+
+
+@pytest.mark.parametrize("collective", ["zmq", "gloo"])
+def test_a_private_ray_speaks_to_loopback_alone(collective):
+    result = on_loopback_alone(*RUN, "--collective", collective)
+    assert result == answer(raypso.minimize("sphere", **SWARM))
+
+
+@pytest.mark.parametrize("factor", [1, 2], ids=["local", "on actors"])
+def test_an_objective_with_tasks_and_a_timeout_gets_a_private_ray_and_no_other(factor):
+    Path("tasks.py").write_text(TASKS)
+    run = ["run", "--function", "tasks.py:f", *flags(**WITH_TASKS, timeout=90)]
+    if factor == 2:  # which alone chooses Ray, and reaches the tasks
+        run += flags(runtime_env='{"env_vars": {"FACTOR": "2"}}', resources="seat=1", workers=1)
+    expected = raypso.minimize(lambda x: float(x @ x) * factor, **WITH_TASKS)
+    assert on_loopback_alone(*run) == answer(expected)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -82,6 +109,32 @@ def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
     assert not list(home.iterdir())
 
 
+@pytest.mark.parametrize("name", internals.FOR_A_PRIVATE_RAY)
+def test_a_ray_that_has_moved_a_private_name_is_not_started(name, monkeypatch):
+    module, _, path = name.partition(":")
+    monkeypatch.delattr(
+        f"{module}.{path}" if "_raylet" not in name else f"{module}.{path.split('.')[0]}"
+    )
+    monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    with pytest.raises(raypso.RunError, match=rf"Ray \S+ no longer has {module}\..*Upgrade raypso"):
+        raypso.minimize("sphere", workers=2, **SWARM)
+
+
+def test_a_ray_that_ignores_the_switch_for_loopback_is_not_started(monkeypatch):
+    monkeypatch.setattr("ray.util.get_node_ip_address", lambda: "192.0.2.7")
+    monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    with pytest.raises(raypso.RunError, match=r"would listen on 192\.0\.2\.7"):
+        raypso.minimize("sphere", workers=2, **SWARM)
+
+
+def test_rays_private_names_are_in_one_file():
+    private = re.compile(
+        r"\bray\.[\w.]*\b_[a-z]|\bfrom ray\S* import _|internal_kv|unittest|\b_temp_dir"
+    )
+    files = [file.name for file in ROOT.glob("raypso/**/*.py") if private.search(file.read_text())]
+    assert files == ["internals.py"]
+
+
 def test_an_address_where_nothing_listens(cli):
     done = cli(*RUN, "--address", f"127.0.0.1:{free_port()}")
     assert done.exit_code == 1 and "no Ray cluster answers" in done.stderr
@@ -100,6 +153,13 @@ def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": "0123456789abcdef" * 4,
     }
+    # The process that Ray starts for the first client dies, as it sometimes does by itself.
+    Path("sitecustomize.py").write_text(
+        "import os, sys\n"
+        f"if '--mode=specific-server' in sys.orig_argv and not os.path.exists('{folder}/died'):\n"
+        f"    os.mkdir('{folder}/died'), os._exit(1)\n"
+    )
+    variables["PYTHONPATH"] = os.getcwd()
     options = flags(
         port=port, dashboard_port=dashboard, dashboard_agent_listen_port=free_port(),
         ray_client_server_port=client, num_cpus=2, temp_dir=folder, object_store_memory=10**8,
@@ -112,11 +172,11 @@ def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
         wait_until(lambda: "Ray runtime started" in Path("head.log").read_text())
         result = raypso_json(*RUN, "--address", f"127.0.0.1:{port}", env=variables)
         assert answer(result) == answer(expected)
-        problem = "run", "--function", "sphere", "--dimensions", 2, "--iterations", 9, "--seed", 1
-        remote = "--address", f"ray://127.0.0.1:{client}", "--workers", 2
-        assert answer(raypso_json(*problem, *remote, env=variables)) == answer(
-            raypso_json(*problem)
-        )
+        small = {"dimensions": 2, "iterations": 9, "seed": 1}
+        remote = flags(**small, address=f"ray://127.0.0.1:{client}", workers=2)
+        result = raypso_json("run", "--function", "sphere", *remote, env=variables)
+        assert answer(result) == answer(raypso.minimize("sphere", **small))
+        assert os.path.exists(f"{folder}/died")
         submit = "ray", "job", "submit", "--address", f"http://127.0.0.1:{dashboard}", "--"
         done = execute(*submit, *RAYPSO, *RUN, env=variables)
         assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout

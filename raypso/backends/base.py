@@ -73,6 +73,9 @@ class Backend(ABC):
         """Unlike `size`, this never depends on what the machine happens to have."""
         return max(1, settings.workers or 1)
 
+    def prepare(self, objective: Objective, settings: Settings) -> None:  # noqa: B027
+        """Connect to whatever the workers will need."""
+
     @abstractmethod
     def size(self, settings: Settings) -> tuple[int, int, int]:
         """The workers, the threads in each, and how many of the workers share this host."""
@@ -87,15 +90,15 @@ class Backend(ABC):
         """End whatever this backend started."""
 
 
-def backend_name(backend: str | None, workers: int | None, address: str | None, comm: Any) -> str:
+def backend_name(backend: str | None, workers: int | None, needs_ray: bool, comm: Any) -> str:
     if comm is not None:
-        if backend not in (None, "mpi") or address:
+        if backend not in (None, "mpi") or needs_ray:
             raise InputError("comm: is for the mpi backend, and cannot be combined with another")
         return "mpi"
     if backend:
         return backend
     launched = launcher_rank() is not None or launcher_size() is not None
-    wants_ray = bool(address) or (workers or 1) != 1
+    wants_ray = needs_ray or (workers or 1) != 1
     if launched and not (wants_ray and launcher_size() == 1):
         return "mpi"
     return "ray" if wants_ray else "local"

@@ -1,6 +1,7 @@
 """One worker, with threads, in the driver's own process."""
 
 import contextlib
+import os
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
 
@@ -10,6 +11,7 @@ from raypso.config.settings import Settings
 from raypso.engines.queue.messages import Message, Task
 from raypso.engines.queue.worker import QueueWorker
 from raypso.objectives.loading import Objective
+from raypso.objectives.ray_session import is_connected
 from raypso.swarm.group import Group
 
 
@@ -35,8 +37,23 @@ class LocalPool:
 
 
 class LocalBackend(Backend):
+    def __init__(self) -> None:
+        self._stack = contextlib.ExitStack()
+
+    def prepare(self, objective: Objective, settings: Settings) -> None:
+        """An objective in a process of its own would start a stock Ray there, if none is up."""
+        if objective.uses_ray and settings.timeout and not is_connected():
+            from raypso.backends.ray import runtime
+
+            address = os.environ.get("RAY_ADDRESS", "local")
+            self._stack.enter_context(
+                runtime.private(usable_cores(), runtime.store_bytes(settings), gpus=None)
+                if address == "local"
+                else runtime.joined(address)
+            )
+
     def size(self, settings: Settings) -> tuple[int, int, int]:
-        return 1, settings.threads or usable_cores(), 1
+        return 1, settings.threads or max(usable_cores(), settings.fewest_threads), 1
 
     def run(
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]
@@ -51,3 +68,6 @@ class LocalBackend(Backend):
 
         with contextlib.closing(QueueWorker(job, objective, 0)) as worker:
             Dispatcher(job, objective, LocalPool(worker), link, worker.team).run()
+
+    def close(self) -> None:
+        self._stack.close()

@@ -4,6 +4,8 @@ import contextlib
 import os
 from pathlib import Path
 
+from raypso.config.settings import Settings
+
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 
@@ -55,9 +57,12 @@ def usable_memory() -> int:
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *sizes])
 
 
-def fill_cores(
-    cores: int, workers: int | None, threads: int | None, most: int | None
-) -> tuple[int, int]:
-    """Choose whichever of workers and threads is not given, so that together they use `cores`."""
-    workers = workers or max(1, min(cores // (threads or 1), most or cores))
-    return workers, threads or max(1, cores // workers)
+def fill_cores(cores: int, settings: Settings, lean: bool = False) -> tuple[int, int]:
+    """Choose whichever of workers and threads is not given, so that together they use `cores`.
+
+    A `lean` worker gets no more threads than one evaluation needs.
+    """
+    threads, least = settings.threads, settings.fewest_threads
+    most = settings.most_at_once or cores
+    workers = settings.workers or max(1, min(cores // (threads or least), most))
+    return workers, threads or (least if lean else max(least, cores // workers))

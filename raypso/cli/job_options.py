@@ -18,6 +18,7 @@ from raypso.cli.options import (
 from raypso.cluster.submit import Problem
 from raypso.config.cluster import REQUEST_FIELDS, Request, build_request, read_site
 from raypso.config.settings import FIELDS
+from raypso.errors import InputError
 
 
 def job_flags(keys: Iterable[str] = REQUEST_FIELDS) -> Decorator:
@@ -38,6 +39,8 @@ def problem_and_request(
     request = build_request({**site, **given_flags(asked)})
     flags |= {key: value for key, value in defaults.items() if key not in layered(config, flags)}
     settings = settings_from(config, flags)
+    for key in settings.ray_keys if request.backend in ("mpi", "local") else ():
+        raise InputError(f"{key}: is for Ray, not for the {request.backend} backend")
     if config and not request.name:
         request = replace(request, name=Path(config).stem)
     return Problem(settings, as_arguments(config, flags)), request

@@ -49,7 +49,7 @@ def run_job(request: Request, problem: Problem, folder: Path, stop_after: float 
         try:
             status = launcher.run("ray" if request.backend == "auto" else request.backend, command)
         except RayDidNotStart as error:
-            if request.backend == "ray":
+            if request.backend == "ray" or settings.ray_keys:
                 raise RunError(f"Ray could not start: {error}") from None
             log.warning("Ray could not start: %s\nfalling back to mpiexec", error)
             status = launcher.run("mpi", command)

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from raypso.backends.ray.runtime import private_folder, store_bytes
+from raypso.backends.ray.runtime import custom_resources, private_folder, store_bytes
 from raypso.cluster import containers, node
 from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import Problem
@@ -136,14 +136,16 @@ class Launcher:
         )
 
     def _on_ray(self, command: list[str]) -> int:
+        settings = self._problem.settings
         plan = node.Plan(
             hosts=list(self._workers),
             second_address=_address_of(list(self._workers)[1:2]),
             cpus=[count * self._threads for count in self._workers.values()],
-            gpus=[n * (self._problem.settings.device == "cuda") for n in self._workers.values()],
+            gpus=[settings.gpus_for(count) for count in self._workers.values()],
+            resources=[custom_resources(settings, count) for count in self._workers.values()],
             token=secrets.token_hex(32),
             temp=f"/tmp/rp{secrets.token_hex(4)}",  # short, for Ray's socket paths
-            store_bytes=store_bytes(self._problem.settings),
+            store_bytes=store_bytes(settings),
             command=command,
         )
         (self._shared / node.PLAN).write_text(json.dumps(plan._asdict()))

@@ -1,6 +1,7 @@
 """Fit workers and their threads onto the cores of each host."""
 
 from raypso.config.cluster import Request
+from raypso.config.ray_options import sharing
 from raypso.config.settings import Settings
 from raypso.errors import InputError
 
@@ -8,18 +9,23 @@ from raypso.errors import InputError
 def place_workers(cores: list[int], request: Request, settings: Settings) -> tuple[list[int], int]:
     """The workers on each host, and the threads in each worker.
 
-    By default there is a worker for each core, or with CUDA one for each host.
+    By default there is a worker for each evaluation that the cores hold. Workers that need a GPU
+    are as many as share one on each host.
     """
-    workers, threads = request.workers, request.threads
-    particles = settings.widened(sum(cores)).most_at_once or sum(cores)
-    if settings.device == "cuda":
-        workers = workers or len(cores)
 
     def room(threads: int) -> int:
         return sum(count // threads for count in cores)
 
-    workers = workers or max(1, min(room(threads or 1), particles))
-    threads = threads or max((t for t in range(1, max(cores) + 1) if room(t) >= workers), default=1)
+    workers, least = request.workers, settings.fewest_threads
+    threads = request.threads and max(request.threads, least)
+    particles = settings.widened(room(least)).most_at_once or room(least)
+    if not workers and (gpus := settings.worker_resources.get("GPU")):
+        workers = max(1, min(len(cores) * sharing(gpus), room(threads or least)))
+    workers = workers or max(1, min(room(threads or least), particles))
+    if settings.resources:  # they are for one evaluation at a time
+        threads = threads or least
+    fitting = (t for t in range(least, max(cores) + 1) if room(t) >= workers)
+    threads = threads or max(fitting, default=least)
     if workers > particles and settings.method != "auto":
         raise InputError(f"workers: {workers} workers is more than the {particles} particles")
     if room(threads) < workers:

@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     second_address: str  # of hosts[1], if there is one
     cpus: list[int]
     gpus: list[int]
+    resources: list[dict[str, int]]
     token: str
     temp: str
     store_bytes: int
@@ -103,6 +104,7 @@ class _Node:
             "node-ip-address": address,
             "num-cpus": plan.cpus[self._index],
             "num-gpus": plan.gpus[self._index],
+            "resources": json.dumps(plan.resources[self._index]),
             "object-store-memory": plan.store_bytes,
             "min-worker-port": 0,
             "max-worker-port": 0,

@@ -38,14 +38,17 @@ def check_problem(problem: Problem) -> None:
 
 def idle_cores(request: Request, settings: Settings) -> str | None:
     """A warning, if the job would be charged for cores that have no point to evaluate."""
-    cores = request.chunks * request.cores
-    particles = settings.widened(cores).most_at_once or cores
+    cores, each = request.chunks * request.cores, settings.fewest_threads
+    room = request.chunks * (request.cores // each)
+    particles = min(room, settings.widened(room).most_at_once or room)
     # Whoever gives threads may mean them for the objective's own use.
-    if request.threads or request.workers or particles >= cores:
+    if request.threads or request.workers or particles * each == cores:
         return None
+    if particles == room:
+        return f"{cores - room * each} cores stay idle; make --cores a multiple of {each}"
     return (
-        f"{particles} particles keep only {particles} of the {cores} cores busy; "
-        f"use --particles {cores}, or ask for fewer cores"
+        f"{particles} particles keep only {particles * each} of the {cores} cores busy; "
+        f"use --particles {room}, or ask for fewer cores"
     )
 
 
@@ -64,7 +67,7 @@ def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder:
     counts, threads = [1], request.threads or request.cores
     if request.backend != "local":
         counts, threads = place_workers([request.cores] * request.chunks, request, problem.settings)
-    workers, gpus = sum(counts), max(counts) * (problem.settings.device == "cuda")
+    workers, gpus = sum(counts), problem.settings.gpus_for(max(counts))
     # Time to checkpoint and to stop Ray.
     margin = min(max(request.walltime // 10, 15), 120)
     options = {"folder": folder, "backend": request.backend, "workers": workers, "threads": threads}

@@ -18,7 +18,7 @@ from raypso.config.choices import (
     usual_population,
 )
 from raypso.config.parameters import require_an_integer, walls_of
-from raypso.config.settings import FIELDS, SWARM_ONLY, DefaultWidth, Settings
+from raypso.config.settings import FIELDS, RAY_ONLY, SWARM_ONLY, DefaultWidth, Settings
 from raypso.errors import InputError
 from raypso.logs import log
 
@@ -231,8 +231,11 @@ class _Draft(dict[str, Any]):
             )
         if backend == "local" and workers != 1:
             raise self.error("workers", "the local backend has one worker; use threads, or ray")
-        if backend not in (None, "ray") and "address" in self:
-            raise self.error("address", f"is for Ray, not for the {backend} backend")
+        for key in "address", *RAY_ONLY:
+            if backend not in (None, "ray") and self.get(key):
+                raise self.error(key, f"is for Ray, not for the {backend} backend")
+        if "threads" in self:
+            self["threads"] = max(self["threads"], self.get("evaluation_cores", 1))
 
     def settle_device(self) -> None:
         if self.get("device") != "cuda":
@@ -250,4 +253,6 @@ class _Draft(dict[str, Any]):
             if parameter.get("integer", True) or parameter["scale"] == "log":
                 cause = "the device cuda takes only real parameters on a linear scale"
                 raise self.error("parameters", f"{name}: {cause}")
+        if self.get("resources", {}).get("GPU") == 0:
+            raise self.error("resources", "the device cuda needs some of a GPU")
         self.setdefault("threads", 1)

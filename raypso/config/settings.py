@@ -1,9 +1,10 @@
 """Every setting, once. A field's name is its TOML key, its keyword and its flag."""
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from raypso.config import choices, coordinates, values
+from raypso.config import choices, coordinates, ray_options, values
 from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.coordinates import Range, Walls
 from raypso.config.parameters import Parameter, parse_parameters
@@ -143,6 +144,9 @@ class Settings:
         None, values.workers, "P", "Ray actors or MPI ranks; -1 is one for each core."
     )
     threads: int | None = setting(None, whole(1, 4096), "T", "Threads in each worker.")
+    evaluation_cores: int | None = setting(
+        None, whole(1, 4096), "N", "Cores that one evaluation uses, if it is itself parallel."
+    )
     device: str = setting(
         "cpu",
         one_of(("cpu", "cuda"), gpu="cuda"),
@@ -151,6 +155,12 @@ class Settings:
     )
     block_size: int = setting(128, whole(1, 1024), "T", "Threads in a CUDA block.")
     address: str | None = setting(None, values.text, "ADDRESS", "Join this Ray cluster.")
+    resources: dict[str, float] | None = setting(
+        None, ray_options.resources, "NAME=N,...", "What each Ray actor needs, such as GPU=0.5."
+    )
+    runtime_env: dict[str, Any] | None = setting(
+        None, ray_options.runtime_env, "JSON", "The Ray actors' packages, files and variables."
+    )
     collective: str = setting(
         "zmq", one_of(choices.COLLECTIVES), "zmq|gloo", "How Ray actors exchange state."
     )
@@ -198,6 +208,29 @@ class Settings:
         """How many evaluations the method can keep going, if there is a limit."""
         return None if self.method == "auto" and self.asynchronous else self.particles
 
+    @property
+    def slots(self) -> int:
+        """How many evaluations a worker's threads are enough for."""
+        return max(1, (self.threads or 1) // (self.evaluation_cores or 1))
+
+    @property
+    def fewest_threads(self) -> int:
+        """The cores that a worker takes for one evaluation at a time."""
+        return max(self.evaluation_cores or 1, math.ceil(self.worker_resources.get("CPU", 1)))
+
+    @property
+    def worker_resources(self) -> dict[str, float]:
+        return ({"GPU": 1.0} if self.device == "cuda" else {}) | (self.resources or {})
+
+    def gpus_for(self, workers: int) -> int:
+        """The whole GPUs of a node that holds so many workers."""
+        return ray_options.units_for(workers, self.worker_resources.get("GPU", 0))
+
+    @property
+    def ray_keys(self) -> list[str]:
+        """The settings that are given and that only Ray can honour."""
+        return [key for key in RAY_ONLY if getattr(self, key)]
+
     def widened(self, evaluations_at_once: int) -> "Settings":
         """With `auto`'s default width grown to what the user asked for, and from then on fixed."""
         if not isinstance(self.particles, DefaultWidth):
@@ -232,8 +265,11 @@ PATIENCE = (
     "timeout", "retries", "on_failure", "recoveries", "peer_timeout", "checkpoint_every",
     "lock_timeout",
 )  # fmt: skip
-DEVICE = ("device", "block_size")  # inherited, or a GPU's run would go on unnoticed on the CPU
-CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT, *DEVICE)
+# These are inherited, or the run would go on unnoticed without its GPU, licence or packages.
+NEEDS = ("device", "block_size", "evaluation_cores", "resources", "runtime_env")
+CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT, *NEEDS)
+
+RAY_ONLY = ("resources", "runtime_env")
 
 # What only the named methods use. Giving one of these without a method means `classic`.
 SWARM_ONLY = (

@@ -9,6 +9,7 @@ from typing import Any
 from raypso.config.build import Given
 from raypso.config.coordinates import is_a_point
 from raypso.config.parameters import parse_parameters
+from raypso.config.ray_options import with_paths
 from raypso.config.settings import FIELDS
 from raypso.config.values import WrittenFloat
 from raypso.errors import InputError
@@ -85,6 +86,8 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
             return [{k: _anchored(k, v, folder) for k, v in table.items()} for table in tables]
         case "function", str() if ".py:" in value:
             return anchor(value)
+        case "runtime_env", dict():
+            return with_paths(value, anchor)
         case "files", list():
             return [anchor(name) for name in value]
         case "templates", dict():

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from raypso.backends.base import backend_name
+from raypso.backends.base import backend_name, open_backend
 from raypso.config.build import Given, build_settings, parse
-from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, Settings
+from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, RAY_ONLY, Settings
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.past import Past
@@ -39,7 +39,8 @@ def resume(
     parsed = {key: parse(key, given) for key, given in changes.items()}
     for key in parsed.keys() - set(CHANGEABLE):
         raise InputError(f"{changes[key].origin}: cannot change when a run is resumed")
-    name = backend_name(parsed.get("backend"), parsed.get("workers"), parsed.get("address"), comm)
+    placement = parsed.get("backend"), parsed.get("workers")
+    name = backend_name(*placement, any(map(parsed.get, ("address", *RAY_ONLY))), comm)
     with contextlib.ExitStack() as stack:
         backend = stack.enter_context(opened(name, parsed.get("log_level"), comm))
         backend.check_given({"db": os.path.realpath(db), "run": str(run_id)})
@@ -63,6 +64,9 @@ def resume(
             result = result_of(row, settings_of(row))
             return Outcome(result, row["status"], row["timings"], leads=backend.leads)
         settings = backend.on_leader(lambda: _settings(row, db, changes, objective, past))
+        if name == "local" and settings.ray_keys:  # which the record has only now shown
+            name = backend_name(*placement, True, comm)
+            backend = stack.enter_context(contextlib.closing(open_backend(name, comm)))
         settings = replace(settings, backend=name)
         objective = backend.everywhere(lambda: resolve(objective, settings))
         backend.on_leader(lambda: _compare(row, objective, settings, force))

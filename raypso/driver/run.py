@@ -16,7 +16,7 @@ from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job, needs_the_queue
-from raypso.errors import Interrupted, LockedOut
+from raypso.errors import InputError, Interrupted, LockedOut
 from raypso.logs import log, logging_at
 from raypso.objectives import offspring
 from raypso.objectives.directories import Directories, new_workdir
@@ -24,6 +24,7 @@ from raypso.objectives.evaluator import calling
 from raypso.objectives.identity.fingerprint import describe
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program_check import check_program
+from raypso.objectives.ray_use import with_its_use_of_ray
 from raypso.objectives.space import Space
 from raypso.swarm import cuda
 from raypso.terminal import closed_output_tolerated
@@ -50,16 +51,17 @@ def run(
     comm: Any = None,
     remark: str | None = None,
 ) -> Outcome:
-    name = backend_name(settings.backend, settings.workers, settings.address, comm)
+    needs_ray = bool(settings.address or settings.ray_keys)
+    name = backend_name(settings.backend, settings.workers, needs_ray, comm)
     with opened(name, settings.log_level, comm) as backend:
         backend.check_given({key: getattr(settings, key) for key in PROBLEM})
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
         objective = backend.everywhere(lambda: resolve(objective, settings))
-        at_once, threads = backend.workers_asked_for(settings), settings.threads or 1
+        at_once = backend.workers_asked_for(settings)
         if calling(objective, settings) in ("program", "compiled"):
-            at_once *= threads
-        elif threads > 1 and settings.method == "auto":
+            at_once *= settings.slots
+        elif settings.slots > 1 and settings.method == "auto":
             remark = "threads: a Python function runs on one; for more at once, raise workers"
         return drive(backend, settings.widened(at_once), objective, callback, remark=remark)
 
@@ -72,10 +74,14 @@ def drive(
     past: "Past | None" = None,
     remark: str | None = None,
 ) -> Outcome:
+    for key in settings.ray_keys if settings.backend != "ray" else ():
+        raise InputError(f"{key}: is for Ray, not for the {settings.backend} backend")
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
     if settings.workers == ALL_CORES:
         settings = replace(settings, workers=None)
+    objective = with_its_use_of_ray(objective, settings)
+    backend.prepare(objective, settings)
     backend.check_objectives(objective, settings)
     workers, threads, workers_here = backend.size(settings)
     settings = replace(settings, workers=workers, threads=threads)

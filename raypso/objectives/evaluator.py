@@ -8,16 +8,18 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
-from raypso.errors import ObjectiveError
+from raypso.errors import ObjectiveError, SetUpError
 from raypso.kernels.team import Team
 from raypso.objectives import sudden_exit
 from raypso.objectives.base import Evaluator
 from raypso.objectives.constraints import Constraints
+from raypso.objectives.instance import built
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.pointwise import PointFunction, Pointwise
 from raypso.objectives.python import PythonFunction, Vectorized
 from raypso.objectives.returned import Answer
 from raypso.objectives.space import Space
+from raypso.objectives.thread_counts import threads_limited
 
 Calling = Literal["program", "compiled", "vectorized", "pointwise"]
 
@@ -40,12 +42,22 @@ def evaluating(
 ) -> Iterator[Evaluator]:
     """An evaluator, in a process that is ready for whatever the user's code may do to it."""
     with contextlib.ExitStack() as stack:
+        if not settings.command:
+            stack.enter_context(threads_limited(settings.evaluation_cores))
+        if objective.is_class and not settings.timeout:  # else its own process builds it
+            with sudden_exit.reported(lambda: "its set-up"):
+                objective = stack.enter_context(built(objective, _is_a_copy(settings, rank)))
         evaluator = stack.enter_context(
             contextlib.closing(make_evaluator(objective, settings, team, rank))
         )
         if calling(objective, settings) in ("pointwise", "vectorized"):
             stack.enter_context(sudden_exit.reported(evaluator.current_point))
         yield evaluator
+
+
+def _is_a_copy(settings: Settings, rank: int) -> bool:
+    """Whether this worker's random generators may start as another's do."""
+    return rank > 0 or settings.backend == "ray"
 
 
 def make_evaluator(objective: Objective, settings: Settings, team: Team, rank: int) -> Evaluator:
@@ -58,14 +70,14 @@ def make_evaluator(objective: Objective, settings: Settings, team: Team, rank: i
         from raypso.objectives.compiled import Compiled
 
         return Compiled(objective, settings, space, constraints, team, rank)
-    function = _point_function(objective, settings, space, team.threads)
+    function = _point_function(objective, settings, space, team.threads, rank)
     if isinstance(function, PythonFunction):  # a constraint may read what the function left behind
         constraints.call = function.call
     return Pointwise(function, settings, space, constraints, rank)
 
 
 def _point_function(
-    objective: Objective, settings: Settings, space: Space, slots: int = 1
+    objective: Objective, settings: Settings, space: Space, slots: int = 1, rank: int = 0
 ) -> PointFunction:
     if settings.command:
         from raypso.objectives.program import Program
@@ -75,20 +87,23 @@ def _point_function(
         from raypso.objectives.compiled import BuiltIn
 
         return BuiltIn(str(settings.function))
-    return PythonFunction(objective, settings, space)
+    return PythonFunction(objective, settings, space, _is_a_copy(settings, rank))
 
 
 def evaluate_aside(settings: Settings, positions: Floats) -> Floats:
     """The fitness of a built-in or Python function outside any run. A point that raises is NaN."""
     objective, space = resolve(Objective(), settings), Space(settings)
     fitness = np.full(len(positions), np.nan)
-    function, errors = _point_function(objective, settings, space), 0
-    with contextlib.closing(function):
+    with contextlib.ExitStack() as stack:
+        if objective.is_class and not settings.timeout:
+            objective = stack.enter_context(built(objective, reseed=False))
+        function, errors = _point_function(objective, settings, space), 0
+        stack.callback(function.close)
         for i, values in enumerate(space.decode(positions)):
             try:
                 answer = function(values, 0, i)
                 fitness[i] = answer.fitness if isinstance(answer, Answer) else answer
-            except ObjectiveError:
-                if (errors := errors + 1) == len(positions):
+            except ObjectiveError as error:
+                if (errors := errors + 1) == len(positions) or isinstance(error, SetUpError):
                     raise
     return fitness

@@ -28,7 +28,13 @@ def _state(generator: Any, new: Any = None) -> Any:
 
 @contextlib.contextmanager
 def own_random_streams(objective: Objective) -> Iterator[None]:
-    """Copies of one generator would give every worker the same noise. They are restored later."""
+    """Copies of one generator would give every worker the same noise. They are restored later.
+
+    A class keeps its generators until it is built, so that every worker builds the same model.
+    """
+    if objective.is_class:
+        yield
+        return
     walk = walk_of(objective, reads_data=False)
     # A function that copies its generator wants the same numbers in every evaluation.
     copies = bool(walk.names & {"deepcopy", "get_state", "getstate", "jumped"})

@@ -17,6 +17,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from raypso.errors import InputError, ObjectiveError
+from raypso.objectives import ray_session
+from raypso.objectives.instance import built
 from raypso.objectives.loading import Objective, call
 from raypso.objectives.packing import unpack
 from raypso.processes import STOP_SIGNALS, adopt_orphans, kill_descendants, reap
@@ -76,19 +78,22 @@ def _die_with_guardian(descriptor: int) -> None:
 def _serve(
     connection: Connection, objective: Objective | None, stack: contextlib.ExitStack
 ) -> None:
-    packed, is_restart = connection.recv()
+    packed, ticket, reseed = connection.recv()
     try:
-        objective = objective or unpack(packed)
+        objective = objective or unpack(packed, ray_session.join(ticket) if ticket else [])
+        if ticket:
+            ray_session.send_own_modules_by_value()
+        if objective.is_class:
+            objective = stack.enter_context(built(objective, reseed))
+        elif reseed and objective.function is not execute:  # or it would repeat its draws
+            from raypso.objectives.generators import own_random_streams
+
+            stack.enter_context(own_random_streams(objective))
     except ObjectiveError as error:
         connection.send((True, error))
         return
-    if is_restart and objective.function is not execute:  # or it would draw the same numbers again
-        from raypso.objectives.generators import own_random_streams
-
-        stack.enter_context(own_random_streams(objective))
     connection.send((False, None))
-    while True:
-        arguments = connection.recv()
+    while arguments := connection.recv():
         try:
             reply = False, call(objective, *arguments)
         except ObjectiveError as error:
@@ -98,3 +103,5 @@ def _serve(
             connection.send(reply)
         except Exception:
             connection.send((True, InputError(f"function: returned {reply[1]!r}, not a number")))
+    stack.close()
+    connection.send((False, None))

@@ -35,6 +35,14 @@ class Objective(NamedTuple):
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
     constraints: tuple[Limited, ...] = ()
+    uses_ray: bool = False
+    submits_tasks: bool = False  # or calls actors, so that it waits for work done elsewhere
+
+    @property
+    def is_class(self) -> bool:
+        """Whether calling `function` with `args` builds the callable that takes the points."""
+        kind = _class_of(self.function)
+        return kind is not None and any("__call__" in vars(base) for base in kind.__mro__)
 
     @property
     def is_jitted(self) -> bool:
@@ -45,6 +53,12 @@ class Objective(NamedTuple):
     def has_threads(self) -> bool:
         """A numba function with threads of its own must not be entered from several of ours."""
         return self.is_jitted and bool(getattr(self.function, "targetoptions", {}).get("parallel"))
+
+
+def _class_of(function: Any) -> type | None:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return function if isinstance(function, type) else None
 
 
 def call(objective: Objective, argument: Any, constraint: int | None = None) -> Any:
@@ -61,14 +75,23 @@ def resolve(objective: Objective, settings: Settings) -> Objective:
     """Load the functions that the settings name."""
     objective = with_constraints(objective, settings)
     if objective.function is not None:
-        return objective
+        return _checked(objective)
     if settings.command or settings.function in FUNCTIONS:
         if objective.args:
             raise InputError("args: only a Python function takes extra arguments")
         return objective
     if not settings.function:
         raise InputError("fun: missing: give a function, a built-in's name or a command")
-    return objective._replace(function=_load(settings.function))
+    return _checked(objective._replace(function=_load(settings.function)))
+
+
+def _checked(objective: Objective) -> Objective:
+    """A class such as `float`, whose instance is the fitness itself, counts as a function."""
+    kind = _class_of(objective.function)
+    if kind and not objective.is_class and kind.__new__ is object.__new__:
+        if not any(hasattr(kind, name) for name in ("__float__", "__array__", "__getitem__")):
+            raise InputError(f"function: the class {kind.__name__} needs a __call__(self, x)")
+    return objective
 
 
 def with_constraints(objective: Objective, settings: Settings) -> Objective:
@@ -115,6 +138,8 @@ def _import_file(file: Path) -> ModuleType:
         sys.path.append(str(file.parent))
     # Compiled afresh: cached bytecode misses an edit made within the same second.
     exec(compile(file.read_bytes(), file, "exec"), module.__dict__)
+    if "ray" in sys.modules:  # no process that runs its tasks could import it by this name
+        sys.modules["ray"].cloudpickle.register_pickle_by_value(module)
     return module
 
 

@@ -39,6 +39,7 @@ class Place(NamedTuple):
 
 class Packed(NamedTuple):
     data: bytes
+    references: list[Any]  # Ray's objects and actors, which only Ray can send
     made_anew: list[str]  # the handles that the other process opens for itself
 
 
@@ -74,12 +75,16 @@ def _dumps(objective: Objective, handles: dict[int, Place] | None) -> Packed:
     import cloudpickle
 
     named: list[Any] = []
+    references: list[Any] = []
     made_anew: list[str] = []
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, CodeType):  # cloudpickle drops the file name that tracebacks need
                 return marshal.loads, (marshal.dumps(value),)
+            if _is_rays_reference(value):
+                references.append(value)
+                return _reference, (len(references) - 1,)
             if handles and (place := handles.get(id(value))):
                 made_anew.append(str(place))
                 return _imported_anew, (place,)
@@ -95,15 +100,32 @@ def _dumps(objective: Objective, handles: dict[int, Place] | None) -> Packed:
     pickler = Pickler(stream := io.BytesIO())
     pickler.dump(objective)
     pickler.dump(list(named))
-    return Packed(pickle.dumps((sys.path, stream.getvalue())), list(dict.fromkeys(made_anew)))
+    data = pickle.dumps((sys.path, stream.getvalue()))
+    return Packed(data, references, list(dict.fromkeys(made_anew)))
 
 
-def unpack(data: bytes) -> Objective:
+def _is_rays_reference(value: Any) -> bool:
+    kind = type(value)
+    return kind.__name__.removeprefix("Client") in ("ObjectRef", "ActorHandle") and (
+        kind.__module__.partition(".")[0] == "ray"
+    )
+
+
+def _reference(number: int) -> Any:
+    """Only a name in the pickle: `unpack` puts a look-up in its place."""
+
+
+def unpack(data: bytes, references: list[Any]) -> Objective:
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> Any:
+            found = super().find_class(module, name)
+            return references.__getitem__ if found is _reference else found
+
     folders, pickled = pickle.loads(data)
     # For imports that the function makes only when it is called.
     sys.path += [folder for folder in folders if folder not in sys.path]
     try:
-        unpickler = pickle.Unpickler(io.BytesIO(pickled))
+        unpickler = Unpickler(io.BytesIO(pickled))
         objective, named = unpickler.load(), unpickler.load()
     except Exception as error:
         raise ObjectiveError.from_exception(error, "loading the objective in a worker") from None

@@ -10,7 +10,7 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
-from raypso.errors import Interrupted, ObjectiveError
+from raypso.errors import Interrupted, ObjectiveError, SetUpError
 from raypso.events import Failure
 from raypso.objectives.base import SLOW_SECONDS, Evaluator, Report
 from raypso.objectives.constraints import Constraints
@@ -149,6 +149,8 @@ class _Attempts:
     ) -> Any:
         evaluator, settings = self._evaluator, self._evaluator._settings
         while True:
+            if isinstance(error, SetUpError):
+                raise error
             if isinstance(error, KilledError) and not evaluator._closed:
                 time.sleep(_SIGNAL_SKEW_SECONDS)
             if evaluator._closed:  # not the point's fault, so it must not be remembered

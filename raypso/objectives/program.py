@@ -35,7 +35,7 @@ class Program(PointFunction):
         }
         self._patterns = [entry["pattern"] for entry in settings.constraints if "pattern" in entry]
         self._directories = Directories(settings)
-        self._sandboxes = [Sandbox(Objective(execute), settings.timeout) for _ in range(slots)]
+        self._sandboxes = [Sandbox(Objective(execute), settings) for _ in range(slots)]
         self._latest: dict[int, Path] = {}
         self._readings: dict[int, tuple[Reading, list[str]]] = {}
 

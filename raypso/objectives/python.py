@@ -24,10 +24,12 @@ _SOURCE = "function: returned"
 class PythonFunction(PointFunction):
     """One point at a time; in a process of its own if it may have to be killed."""
 
-    def __init__(self, objective: Objective, settings: Settings, space: Space) -> None:
+    def __init__(
+        self, objective: Objective, settings: Settings, space: Space, is_a_copy: bool
+    ) -> None:
         self._space, self._vectorized = space, settings.vectorized
         self._named = bool(settings.parameters)
-        self._sandbox = Sandbox(objective, settings.timeout) if settings.timeout else None
+        self._sandbox = Sandbox(objective, settings, is_a_copy) if settings.timeout else None
         self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
 
     def __call__(self, values: Floats, slot: int, evaluation: int) -> float | Answer:

@@ -11,11 +11,14 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any
 
-from raypso.errors import InputError, ObjectiveError
-from raypso.objectives import guardian
+from raypso.config.settings import Settings
+from raypso.errors import InputError, ObjectiveError, SetUpError
+from raypso.objectives import guardian, ray_session
+from raypso.objectives.instance import CLOSING_SECONDS
 from raypso.objectives.launcher import LAUNCHER_VARIABLE
 from raypso.objectives.loading import Objective
 from raypso.objectives.packing import pack
+from raypso.objectives.thread_counts import thread_variables
 from raypso.processes import STOP_SIGNALS
 
 _LONGEST_WAIT = 1e6  # seconds; the system takes no more at once
@@ -37,7 +40,13 @@ def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
 class _Fork:
     """As much of a Popen as a sandbox needs."""
 
-    def __init__(self, connection: Connection, other_end: Connection, objective: Objective) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        other_end: Connection,
+        objective: Objective,
+        variables: dict[str, str],
+    ) -> None:
         lifeline, held = os.pipe()
         self.returncode: int | None = None
         for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -51,6 +60,7 @@ class _Fork:
                 os.setsid()
                 os.dup2(lifeline, 0)
                 os.dup2(2, 1)
+                os.environ.update(variables)
                 guardian.branch(connection, objective)
             finally:
                 os._exit(1)
@@ -66,25 +76,39 @@ class _Fork:
 class Sandbox:
     """Takes the arguments of `call`. Its processes start on first use, and after a failure."""
 
-    def __init__(self, objective: Objective, timeout: float | None) -> None:
-        self._objective, self._packed = objective, None
-        with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
-            self._packed = pack(objective, with_handles=False).data
-        self._timeout = timeout or math.inf
+    def __init__(self, objective: Objective, settings: Settings, is_a_copy: bool = False) -> None:
+        self._objective, self._packed, self._ticket = objective, None, None
+        self._timeout, self._reseeds = (
+            settings.timeout or math.inf,
+            is_a_copy and objective.is_class,
+        )
+        if objective.uses_ray:  # a fork would inherit a connection that does not work
+            self._packed, references, _ = pack(objective)
+            self._ticket = ray_session.ticket(references)
+        else:
+            with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
+                self._packed = pack(objective, with_handles=False).data
+        self._variables = thread_variables(settings.evaluation_cores, with_numba=bool(self._packed))
+        if objective.function is not guardian.execute:
+            self._variables |= ray_session.variables_for_children()
         self._guardian: subprocess.Popen[bytes] | _Fork | None = None
-        self._closed = False
+        self._closed = self._is_idle = False
 
     def __call__(self, argument: Any, constraint: int | None = None) -> Any:
         try:
             self._start()
+            self._is_idle = False
             self._connection.send((argument, constraint))
             if not self._answers_in_time():
                 self._end()
                 raise ObjectiveError(f"the evaluation timed out after {self._timeout:g} s")
             return self._receive()
         except (EOFError, OSError):
-            status = self._end()
-            raise ended_by(128 - status if status > 128 else status, "the evaluation") from None
+            raise self._ending("the evaluation") from None
+
+    def _ending(self, who: str) -> ObjectiveError:
+        status = self._end()
+        return ended_by(128 - status if status > 128 else status, who)
 
     def _answers_in_time(self) -> bool:
         left = self._timeout
@@ -97,11 +121,14 @@ class Sandbox:
         """Start the processes now. If that fails, the first call tries again and says why."""
         try:
             self._start()
+        except SetUpError:
+            raise
         except (EOFError, OSError, ObjectiveError):
             self._end()
 
     def _receive(self) -> Any:
         failed, value = self._connection.recv()
+        self._is_idle = True
         if failed:
             raise value
         return value
@@ -117,29 +144,36 @@ class Sandbox:
             self._guardian = (
                 self._spawned(theirs)
                 if self._packed
-                else _Fork(theirs, self._connection, self._objective)
+                else _Fork(theirs, self._connection, self._objective, self._variables)
             )
-        self._connection.send((self._packed, is_restart))
+        self._connection.send((self._packed, self._ticket, is_restart or self._reseeds))
         try:
-            self._receive()  # imports are not part of the first evaluation's time
+            self._receive()  # imports and set-up are not part of the first evaluation's time
         except ObjectiveError:
             self._end()
             raise
+        except (EOFError, OSError):
+            error = self._ending("the objective's set-up")
+            if self._objective.is_class and not isinstance(error, KilledError):
+                raise SetUpError(error.reason) from None
+            raise error from None
 
     def _spawned(self, theirs: Connection) -> "subprocess.Popen[bytes]":
         package_root = str(Path(__file__).parents[2])
         program = f"import sys; sys.path.append({package_root!r}); "
         program += f"import {guardian.__name__} as g; g.main()"
+        inherited = {k: v for k, v in os.environ.items() if not LAUNCHER_VARIABLE.match(k)}
         return subprocess.Popen(
             [sys.executable, "-P", "-c", program, str(theirs.fileno())],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__ or subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            env={k: v for k, v in os.environ.items() if not LAUNCHER_VARIABLE.match(k)},
+            env=inherited | self._variables,
             start_new_session=True,
         )
 
     def _end(self) -> int:
+        self._is_idle = False
         if not self._guardian or not self._guardian.stdin:
             return 0
         self._guardian.stdin.close()
@@ -147,4 +181,10 @@ class Sandbox:
 
     def close(self) -> None:
         self._closed = True
-        self._end()
+        try:
+            if self._is_idle and self._objective.is_class:
+                with contextlib.suppress(OSError):
+                    self._connection.send(None)
+                    self._connection.poll(CLOSING_SECONDS)
+        finally:
+            self._end()

@@ -102,7 +102,11 @@ class MpiBackend(Backend):
         users = Counter(core for mask in masks for core in mask)
         share = sum(1 / users[core] for core in allowed_cores())
         share *= usable_cores() / len(allowed_cores())
-        return ranks, settings.threads or max(1, int(share + 1e-9)), len(masks)
+        return (
+            ranks,
+            settings.threads or max(settings.fewest_threads, int(share + 1e-9)),
+            len(masks),
+        )
 
     def run(
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]

@@ -10,9 +10,9 @@ import numpy as np
 import psutil
 import torch.distributed
 from numpy.typing import NDArray
-from ray.experimental import internal_kv
 from ray.util import collective
 
+from raypso.backends.ray import internals
 from raypso.backends.ray.collective import Collective
 from raypso.errors import WorkerLostError
 
@@ -26,13 +26,14 @@ class _RayStore(torch.distributed.Store):
     def __init__(self, secret: str, seconds: float) -> None:
         super().__init__()
         self._prefix, self._seconds = hashlib.sha256(secret.encode()).hexdigest(), seconds
+        self._store, self._fetch = internals.key_value_store()
 
     def set(self, key: str, value: bytes) -> None:
-        internal_kv._internal_kv_put(self._prefix + key, value)
+        self._store(self._prefix + key, value)
 
     def get(self, key: str) -> bytes:
         deadline = time.monotonic() + self._seconds
-        while (value := internal_kv._internal_kv_get(self._prefix + key)) is None:
+        while (value := self._fetch(self._prefix + key)) is None:
             if time.monotonic() > deadline:
                 raise TimeoutError("a peer did not come to the rendezvous")
             time.sleep(0.02)

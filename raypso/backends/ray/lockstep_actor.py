@@ -12,6 +12,7 @@ from raypso.events import Event, Part
 if TYPE_CHECKING:
     from raypso.backends.ray.collective import Collective
     from raypso.engines.job import Job
+    from raypso.objectives.packing import Packed
 
 _MOST_WAITING_BYTES = 16 << 20
 _MOST_WAITING_EVENTS = 1024
@@ -26,14 +27,19 @@ class Delivery(NamedTuple):
 class Actor:
     """Its methods run on separate threads: `run` for the whole job, `poll` and `stop` beside it."""
 
-    def __init__(self, folder: str) -> None:
-        process.enter(folder)
+    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
+        process.enter(folder, evaluation_cores)
         self._changed = threading.Condition()
         self._waiting: list[tuple[Event, Future[Any] | None]] = []
         self._waiting_bytes = 0
         self._unanswered: list[Future[Any]] = []
         self._stop = self._done = False
         self._error: BaseException | None = None
+
+    def node(self) -> str:
+        import ray
+
+        return ray.get_runtime_context().get_node_id()
 
     def listen(self, name: str, rank: int, size: int, one_host: bool, *options: Any) -> Any:
         import ray
@@ -43,12 +49,12 @@ class Actor:
         self._group: Collective = collective(rank, size, host, *options)
         return self._group.contact
 
-    def run(self, job: "Job", packed_objective: bytes, contacts: list[Any]) -> None:
+    def run(self, job: "Job", packed: "Packed", contacts: list[Any]) -> None:
         try:
             self._group.connect(contacts)
             from raypso.engines.lockstep.worker import work
 
-            work(job, process.received(packed_objective), self._group, self)
+            work(job, process.received(packed), self._group, self)
         except BaseException as error:
             self._error = portable(error)
         process.leave()

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import pickle
 import secrets
 import time
@@ -14,32 +13,34 @@ import ray
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from raypso.backends.ray.arrivals import Arrivals
 from raypso.backends.ray.losses import LOSSES, explained
 from raypso.backends.ray.queue_actor import CallActor, SocketActor
-from raypso.backends.ray.resources import JOINING_SECONDS, PLACING_SECONDS, Bundle, in_words
+from raypso.backends.ray.resources import Needs
 from raypso.backends.ray.sockets import Sockets, connect
 from raypso.engines.job import Job
 from raypso.engines.queue.messages import Joined, Lost, Message, Task
 from raypso.errors import RunError, WorkerLostError
-from raypso.logs import log
+from raypso.objectives.packing import Packed
 
 _GLANCE_SECONDS = 0.05
 _CLOSING_SECONDS = 0.4
+_GATHERING_SECONDS = 2  # between workers that start together, so that they share the first trials
 
 
 class RayPool(ABC):
     """No placement group holds the actors, so each starts wherever there is room for it."""
 
-    def __init__(self, job: Job, packed_objective: bytes, bundle: Bundle, threads: int) -> None:
+    def __init__(self, job: Job, objective: Packed, needs: Needs, threads: int) -> None:
         """`threads` is the number of a worker's threaded slots."""
-        self._job, self._bundle, self._threads = job.for_rank(0, 1), bundle, threads
-        self._objective = ray.put(packed_objective)
+        self._job, self._needs, self._threads = job.for_rank(0, 1), needs, threads
+        self._objective = ray.put(objective)
         self._actors: dict[int, Any] = {}
         self._placed: set[int] = set()
         self._joined: set[int] = set()
         self._false_starts: Counter[int] = Counter()
         self._calls: dict[Any, int] = {}  # that have not returned, with each one's worker
-        self._news_at, self._warned = time.monotonic(), False
+        self._arrivals = Arrivals(needs, job.settings.workers or 1)
 
     def start(self) -> None:
         for worker in range(self._job.settings.workers or 1):
@@ -52,19 +53,16 @@ class RayPool(ABC):
     def _wait(self, seconds: float) -> list[Message]: ...
 
     @abstractmethod
-    def _dismiss(self) -> list[Any]:
-        """Ask the workers to end their programs. Returns the calls that end when they have."""
+    def _dismiss(self) -> dict[Any, int]:
+        """Ask the workers to end. Returns the calls that end when they have, with each worker."""
 
     def _new_actor(self, kind: type, worker: int, **options: Any) -> Any:
-        resources = {"num_cpus": self._bundle["CPU"], "num_gpus": self._bundle.get("GPU")}
-        self._actors[worker] = ray.remote(**resources, **options)(kind).remote(os.getcwd())
+        self._actors[worker] = self._needs.new_actor(kind, worker, **options)
         return self._actors[worker]
 
     @property
     def starting(self) -> bool:
-        unplaced = len(self._placed) < len(self._actors)
-        patient = time.monotonic() < self._news_at + JOINING_SECONDS
-        return bool(self._placed - self._joined) or (unplaced and patient)
+        return self._arrivals.are_more_due(len(self._joined), _GATHERING_SECONDS)
 
     def receive(self, seconds: float) -> list[Message]:
         try:
@@ -74,24 +72,15 @@ class RayPool(ABC):
         for message in messages:
             if isinstance(message, Joined):
                 self._joined.add(message.worker)
-                self._false_starts[message.worker], self._news_at = 0, time.monotonic()
-        if len(self._placed) < len(self._actors):
-            self._wait_for_room()
+                self._false_starts[message.worker] = 0
+                self._arrivals.note_news()
+        self._arrivals.report(len(self._placed))
         return messages
 
-    def _wait_for_room(self) -> None:
-        waited = time.monotonic() - self._news_at
-        wanted = f"{len(self._actors) - len(self._placed)} x {in_words(self._bundle)}"
-        if not self._placed and waited > PLACING_SECONDS:
-            raise RunError(f"the Ray cluster has no free room for {wanted}")
-        if not self._warned and waited > JOINING_SECONDS:
-            self._warned = True
-            meanwhile = f"; going on with {len(self._placed)} workers" * bool(self._placed)
-            log.warning("waiting for %s to be free in the Ray cluster%s", wanted, meanwhile)
-
     def _place(self, worker: int) -> None:
-        self._placed.add(worker)
-        self._news_at = time.monotonic()
+        if worker not in self._placed:
+            self._placed.add(worker)
+            self._arrivals.note_news()
 
     def _returned(self, seconds: float, messages: list[Message]) -> list[tuple[int, Any]]:
         """The worker and value of each call that has returned. A loss is added to `messages`."""
@@ -99,7 +88,7 @@ class RayPool(ABC):
         if ready and len(self._calls) > 1:
             ready, _ = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)
         values = []
-        losses: dict[int, RunError] = {}
+        losses: dict[int, Exception] = {}
         for call in ready:
             worker = self._calls.pop(call)
             try:
@@ -118,15 +107,24 @@ class RayPool(ABC):
         self._calls = {call: w for call, w in self._calls.items() if w != worker}
         self._placed.discard(worker)
         self._joined.discard(worker)
-        self._news_at, self._warned = time.monotonic(), False
+        self._arrivals.note_loss()
         ray.kill(self._actors[worker])
         self._start(worker)
         return Lost(worker, cause)
 
-    def close(self) -> None:
+    def close(self, seconds: float) -> None:
+        """Workers that have joined get `seconds` to close their objectives."""
         with contextlib.suppress(ray.exceptions.RayError):
-            if ending := self._dismiss():
-                ray.wait(ending, num_returns=len(ending), timeout=_CLOSING_SECONDS)
+            ending = self._dismiss()
+            joined = [call for call, worker in ending.items() if worker in self._joined]
+            # One that is still building its objective may be nearly done, or far from it.
+            building = list(ending.keys() - joined) if seconds else []
+            for calls, most in (
+                (joined, seconds or _CLOSING_SECONDS),
+                (building, _GATHERING_SECONDS),
+            ):
+                if calls:
+                    ray.wait(calls, num_returns=len(calls), timeout=most)
             for actor in self._actors.values():
                 ray.kill(actor)
 
@@ -191,14 +189,14 @@ class SocketPool(RayPool):
         connect(self._socket, endpoint)
         self._calls[self._actors[worker].serve.remote(self._job, self._objective, worker)] = worker
 
-    def _dismiss(self) -> list[Any]:
+    def _dismiss(self) -> dict[Any, int]:
         for worker in self._endpoints:
             self.send(worker, None)
-        return [call for call, worker in self._calls.items() if worker in self._joined]
+        return {call: worker for call, worker in self._calls.items() if worker in self._placed}
 
-    def close(self) -> None:
+    def close(self, seconds: float) -> None:
         if hasattr(self, "_glance_at"):
-            super().close()
+            super().close(seconds)
             self._sockets.context.destroy(linger=0)
 
 
@@ -208,6 +206,7 @@ class CallPool(RayPool):
     def _start(self, worker: int) -> None:
         # One more thread than slots, for `close`. Python code keeps the main thread.
         actor = self._new_actor(CallActor, worker, max_concurrency=self._threads + 1)
+        self._calls[actor.greet.remote()] = worker
         self._calls[actor.join.remote(self._job, self._objective, worker)] = worker
 
     def send(self, worker: int, task: Task) -> None:
@@ -221,5 +220,5 @@ class CallPool(RayPool):
             messages += map(pickle.loads, packed)
         return messages + losses
 
-    def _dismiss(self) -> list[Any]:
-        return [self._actors[worker].close.remote() for worker in self._placed]
+    def _dismiss(self) -> dict[Any, int]:
+        return {self._actors[worker].close.remote(): worker for worker in self._placed}

@@ -7,20 +7,23 @@ import signal
 from typing import TYPE_CHECKING
 
 from raypso.objectives import offspring
+from raypso.objectives.thread_counts import thread_variables
 from raypso.processes import handlers_for_children
 
 if TYPE_CHECKING:
     from raypso.objectives.loading import Objective
+    from raypso.objectives.packing import Packed
 
 _for_life = contextlib.ExitStack()  # never closed: an actor's end is also that of its offspring
 
 
-def enter(folder: str) -> None:
+def enter(folder: str | None, evaluation_cores: int | None) -> None:
     # Ray was started under a private HOME; the user's code and the kernel cache want theirs.
     if home := os.environ.get("RAYPSO_HOME"):
         os.environ["HOME"] = home
     with contextlib.suppress(OSError):
-        os.chdir(folder)
+        os.chdir(folder or ".")
+    os.environ.update(thread_variables(evaluation_cores))
     # Ray's own would keep a child that the objective forks from ending when it is told to.
     handlers_for_children().update(
         {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}
@@ -28,11 +31,18 @@ def enter(folder: str) -> None:
     _for_life.enter_context(offspring.watched())
 
 
-def received(packed_objective: bytes) -> "Objective":
+def received(packed: "Packed") -> "Objective":
+    from raypso.backends.ray import starvation
+    from raypso.objectives import ray_session
     from raypso.objectives.generators import own_random_streams
     from raypso.objectives.packing import unpack
 
-    objective = unpack(packed_objective)
+    objective = unpack(packed.data, packed.references)
+    if objective.uses_ray:
+        os.environ.update(ray_session.variables_for_children())
+        ray_session.send_own_modules_by_value()
+    if objective.function and not objective.is_jitted:
+        starvation.watch()
     _for_life.enter_context(own_random_streams(objective))
     return objective
 

@@ -12,12 +12,13 @@ from raypso.backends.ray import process
 if TYPE_CHECKING:
     from raypso.engines.job import Job
     from raypso.engines.queue.worker import QueueWorker
+    from raypso.objectives.packing import Packed
 
 
-def _worker(job: "Job", packed_objective: bytes, rank: int) -> "QueueWorker":
+def _worker(job: "Job", objective: "Packed", rank: int) -> "QueueWorker":
     from raypso.engines.queue.worker import QueueWorker
 
-    return QueueWorker(job, process.received(packed_objective), rank)
+    return QueueWorker(job, process.received(objective), rank)
 
 
 def _packed(message: Any) -> bytes:
@@ -35,8 +36,8 @@ def _broke(error: BaseException) -> Any:
 class SocketActor:
     """Takes its tasks from a ZeroMQ socket, in a tenth of the time of a Ray call."""
 
-    def __init__(self, folder: str) -> None:
-        process.enter(folder)
+    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
+        process.enter(folder, evaluation_cores)
 
     def listen(self, name: bytes, drivers_node: str, secret: str, peer_timeout: float) -> str:
         import ray
@@ -50,7 +51,7 @@ class SocketActor:
         self._socket = self._sockets.server(zmq.DEALER, host, beats=False, name=name)
         return self._socket.last_endpoint.decode()
 
-    def serve(self, job: "Job", packed_objective: bytes, rank: int) -> None:
+    def serve(self, job: "Job", objective: "Packed", rank: int) -> None:
         """Runs on the process's main thread, until the driver sends None."""
         if not self._sockets.admit(1):
             return
@@ -58,7 +59,7 @@ class SocketActor:
         self._woken, self._wake = os.pipe()
         self._main = threading.current_thread()
         try:
-            with contextlib.closing(_worker(job, packed_objective, rank)) as worker:
+            with contextlib.closing(_worker(job, objective, rank)) as worker:
                 worker.join(self._send)
                 while task := self._receive(worker.is_threaded):
                     worker.take(task, self._send)
@@ -91,13 +92,17 @@ class SocketActor:
 class CallActor:
     """Takes its tasks as Ray calls, which reach it wherever the driver is."""
 
-    def __init__(self, folder: str) -> None:
-        process.enter(folder)
+    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
+        process.enter(folder, evaluation_cores)
 
-    def join(self, job: "Job", packed_objective: bytes, rank: int) -> list[bytes]:
+    def greet(self) -> list[bytes]:
+        """Returns once the actor has room, which may be long before its objective is built."""
+        return []
+
+    def join(self, job: "Job", objective: "Packed", rank: int) -> list[bytes]:
         messages: list[Any] = []
         try:
-            self._worker = _worker(job, packed_objective, rank)
+            self._worker = _worker(job, objective, rank)
             self._worker.join(messages.append)
         except Exception as error:
             messages.append(_broke(error))

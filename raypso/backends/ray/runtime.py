@@ -1,7 +1,7 @@
 """Start a private Ray, or join a cluster."""
 
 import contextlib
-import functools
+import copy
 import logging
 import os
 import secrets
@@ -13,16 +13,20 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
+from raypso.config.ray_options import local_paths, units_for
 from raypso.config.settings import Settings
+from raypso.config.values import suggestion
 from raypso.errors import InputError, RunError
+from raypso.logs import log
+from raypso.processes import environment
 
-_LONGEST_TEMP_ROOT = 18  # Ray's socket paths below it must fit in 107 bytes
+_LONGEST_TEMP_ROOT = 16  # Ray's socket paths below it must fit in 107 bytes
 _CONNECT_SECONDS = 10
+_CLIENT_ATTEMPTS = 5
 
 
 def private_folder() -> str:
@@ -32,7 +36,7 @@ def private_folder() -> str:
 
 def rays_folder(private: str) -> str:
     """Ray opens its folder to every user, so that must lie inside one that is closed."""
-    return os.path.join(private, "r")
+    return os.path.join(private, "ray")
 
 
 def quiet_environment(home: str) -> dict[str, str]:
@@ -54,21 +58,46 @@ def store_bytes(settings: Settings) -> int:
     return (256 << 20) + 64 * settings.particles * settings.dimensions
 
 
-def is_connected() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+def custom_resources(settings: Settings, workers: int) -> dict[str, int]:
+    """What a node of our own must declare, to hold so many workers."""
+    return {
+        name: units_for(workers, amount)
+        for name, amount in settings.worker_resources.items()
+        if amount and name not in ("CPU", "GPU", "memory")
+    }
 
 
-@contextlib.contextmanager
-def _variables(changes: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
+def check_runtime_env(runtime_env: dict[str, Any], uploads: bool) -> None:
+    """Ray `uploads` local folders only as it connects."""
+    from ray.runtime_env import RuntimeEnv
+
+    for key in runtime_env.keys() - RuntimeEnv.known_fields:
+        hint = suggestion(key, RuntimeEnv.known_fields)
+        log.warning("runtime_env: without a plugin, Ray ignores the key %s%s", key, hint)
     try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value
+        RuntimeEnv(**runtime_env)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"runtime_env: {' '.join(str(error).split())}") from None
+    for path in [] if uploads else local_paths(runtime_env):
+        raise InputError(
+            f"runtime_env: Ray uploads {path} only as it connects, so give that to your ray.init"
+        )
+
+
+def _connect(**options: Any) -> None:
+    import ray
+
+    for attempts_left in reversed(range(_CLIENT_ATTEMPTS)):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                ray.init(logging_level=logging.ERROR, **options)
+            return
+        except Exception as error:
+            # About one fork in fifteen of Ray Client's server aborts (ray-project/ray#63202).
+            if not (isinstance(error, ConnectionAbortedError) and attempts_left):
+                cause = " ".join(str(error).split()) or type(error).__name__
+                raise RunError(f"Ray could not start: {cause}") from None
+            ray.shutdown()
 
 
 @contextlib.contextmanager
@@ -78,12 +107,7 @@ def _session(**options: Any) -> Iterator[None]:
     handler = signal.getsignal(signal.SIGTERM)
     try:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                ray.init(logging_level=logging.ERROR, **options)
-        except Exception as error:
-            cause = " ".join(str(error).split()) or type(error).__name__
-            raise RunError(f"Ray could not start: {cause}") from None
+            _connect(**copy.deepcopy(options))  # Ray rewrites a runtime_env as it uploads
         finally:
             # ray.init replaces it with one that exits at once.
             if handler is not None and threading.current_thread() is threading.main_thread():
@@ -94,7 +118,7 @@ def _session(**options: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def joined(address: str) -> Iterator[None]:
+def joined(address: str, runtime_env: dict[str, Any] | None = None) -> Iterator[None]:
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if address != "auto":
         if not host or not port.isdecimal() or "/" in host or int(port) > 65535:
@@ -103,46 +127,45 @@ def joined(address: str) -> Iterator[None]:
             socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
         except OSError as error:
             raise RunError(f"address: no Ray cluster answers at {address} ({error})") from None
-    with _session(address=address):
+    with _session(address=address, runtime_env=runtime_env):
         yield
 
 
 @contextlib.contextmanager
-def private(cpus: int, store_bytes: int, gpus: int = 0) -> Iterator[None]:
-    """A Ray on loopback with a token of its own, which leaves no process or file behind."""
-    from ray._private import node, ray_constants, services
+def private(
+    cpus: int,
+    store_bytes: int,
+    gpus: int | None = 0,
+    resources: dict[str, int] | None = None,
+    runtime_env: dict[str, Any] | None = None,
+) -> Iterator[None]:
+    """A Ray on loopback with a token of its own, which leaves no process or file behind.
 
-    folder = private_folder()
-    variables = quiet_environment(folder) | {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the only way to make Ray listen on loopback
-        "RAY_AUTH_MODE": "token",
-        # With more workers than cores, Ray would start them a few at a time, and warn of each few.
-        "RAY_worker_maximum_startup_concurrency": str(cpus),
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-    }
-    with contextlib.ExitStack() as stack:
+    Without a number of `gpus`, it has those that Ray finds.
+    """
+    from raypso.backends.ray import internals
+
+    with internals.on_loopback(), contextlib.ExitStack() as stack:
+        folder = private_folder()
         note_processes = stack.enter_context(_janitor(folder))
-        stack.callback(_forget_token)
-        stack.enter_context(_variables({k: v for k, v in variables.items() if k != "HOME"}))
-        # Ray read these two from the environment when it was imported.
-        stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        stack.enter_context(
-            mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
-        )
-        _forget_token()
-        # A signal to our process group, as from `timeout`, must leave Ray up for the checkpoint.
-        apart = functools.partial(services.ConsolePopen, process_group=0)
-        with (
-            _variables({"HOME": folder}),
-            mock.patch.object(services, "ConsolePopen", apart),
-            # One node needs no autoscaler and no statistics, which take a third of Ray's start.
-            mock.patch.object(node.Node, "start_monitor"),
-            mock.patch.object(node.Node, "start_api_server"),
-        ):
+        variables = quiet_environment(folder) | {
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the only way to make Ray listen on loopback
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_TMPDIR": folder,
+            # With more workers than cores, Ray would start a few at a time, and warn of each few.
+            "RAY_worker_maximum_startup_concurrency": str(cpus),
+        }
+        home = {"HOME": variables.pop("HOME")}
+        stack.callback(internals.reread_token)
+        stack.enter_context(environment(variables))
+        internals.reread_token()
+        with environment(home), internals.starting_a_lone_node():
             stack.enter_context(
                 _session(
-                    address="local", num_cpus=cpus, num_gpus=gpus, include_dashboard=False,
-                    object_store_memory=store_bytes, _temp_dir=rays_folder(folder),
+                    address="local", num_cpus=cpus, num_gpus=gpus, resources=resources,
+                    include_dashboard=False, object_store_memory=store_bytes,
+                    runtime_env=runtime_env,
                 )
             )  # fmt: skip
         note_processes()
@@ -160,10 +183,3 @@ def _janitor(folder: str) -> Iterator[Callable[[], object]]:
                 os.write(janitor.stdin.fileno() if janitor.stdin else -1, b"\n")
 
         yield note_processes
-
-
-def _forget_token() -> None:
-    from ray._raylet import AuthenticationTokenLoader, Config
-
-    Config.initialize("")  # older Rays read RAY_AUTH_MODE only when they are imported
-    AuthenticationTokenLoader.instance().reset_cache()

@@ -24,7 +24,7 @@ def work(job: Job, objective: Objective, group: Group, link: Link) -> None:
 
     settings = job.settings
     with contextlib.ExitStack() as stack:
-        team = stack.enter_context(contextlib.closing(Team(settings.threads or 1)))
+        team = stack.enter_context(contextlib.closing(Team(settings.slots)))
         worker = Worker(settings, group, team, objective)
         evaluator = stack.enter_context(evaluating(objective, settings, team, group.rank))
         log(logging.DEBUG, f"process {os.getpid()} on {socket.gethostname()}")

@@ -59,7 +59,7 @@ class Dispatcher:
         self._journal = Journal(job.journal if self._in_step and job.inheritance is None else [])
         kind = calling(objective, settings)
         self._whole_shares = kind == "vectorized"
-        self._fewest = (settings.threads or 1) if kind == "compiled" else 1
+        self._fewest = settings.slots if kind == "compiled" else 1
         self._idle: deque[Slot] = deque()
         self._busy: dict[Slot, Trials] = {}
         self._backlog: deque[Trials] = deque()  # suggested, and not yet with a worker

@@ -27,7 +27,7 @@ def threaded_slots(objective: Objective, settings: Settings) -> int:
 
     The user's Python code need not be thread-safe. In step, threads share a numba function's task.
     """
-    slots = min(settings.threads or 1, settings.most_at_once or sys.maxsize)
+    slots = min(settings.slots, settings.most_at_once or sys.maxsize)
     if settings.command:
         return slots
     is_reentrant = objective.is_jitted and not (objective.has_threads or objective.constraints)
@@ -40,7 +40,7 @@ class QueueWorker:
         settings, self._job, self._rank = job.settings, job, rank
         threads = threaded_slots(objective, settings)
         self.slots, self.is_threaded = threads or 1, bool(threads)
-        self.team = Team(threads or settings.threads or 1)
+        self.team = Team(threads or settings.slots)
         self._stack = contextlib.ExitStack()
         self._evaluator = self._stack.enter_context(
             evaluating(objective, settings, self.team, rank)

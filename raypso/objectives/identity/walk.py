@@ -55,6 +55,12 @@ def _is_own(item: Any) -> bool:
     return name == "__main__" or module is None or is_users_own(module)
 
 
+def _module_of(value: Any) -> str:
+    if isinstance(value, ModuleType):
+        return value.__name__
+    return str((value if isinstance(value, FunctionType | type) else type(value)).__module__)
+
+
 class Walk:
     """Of the user's objects and modules, only attributes that the reached code mentions count."""
 
@@ -63,6 +69,7 @@ class Walk:
     ) -> None:
         self._reads_data = reads_data
         self.names: set[str] = set()  # that the code mentions
+        self.modules: set[str] = set()  # that it imports, or that its values come from
         self._words: set[str] = set()  # in its strings, which may be names too
         self._changed: set[str] = set()
         contents: dict[str, bytes] | None = {} if reads_data else None
@@ -139,6 +146,7 @@ class Walk:
 
     def _compound(self, path: str, value: Any) -> None:
         kind, package = type(value), str(type(value).__module__).partition(".")[0]
+        self.modules.add(_module_of(value))
         if isinstance(value, GENERATORS):
             self.generators[id(value)] = value
         elif isinstance(value, _NOT_DATA) or package in _NOT_DATA_MODULES:
@@ -210,6 +218,7 @@ class Walk:
     def _function(self, path: str, function: FunctionType) -> None:
         usage = usage_of(function.__code__)
         self.names |= usage.names
+        self.modules.update(usage.imported)
         self._changed |= usage.changed
         self._visit(path + CODE, function.__code__)
         self._visit(f"{path}.defaults", (function.__defaults__, function.__kwdefaults__))
@@ -306,6 +315,8 @@ class Walk:
             self.parts.add(path, str(getattr(value, "rank", "")))
         elif isinstance(value, ctypes.CDLL):
             self._text(path, value._name or "")
+        elif package == "ray" and type(value).__name__ == "RemoteFunction":
+            self._visit(path, value.remote.__wrapped__)
         elif package == "ray":  # pickling a reference would pin its object
             self.parts.opaque.add(path)
         elif hasattr(value, "__wrapped__"):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.config.settings import DEVICE, PATIENCE, PLACEMENT
+from raypso.config.settings import NEEDS, PATIENCE, PLACEMENT
 from raypso.report.plots import canvas
 from raypso.report.summary import chosen_settings, setting_text
 from raypso.store.record import Record
@@ -19,7 +19,7 @@ Curve = tuple[Floats, Floats]  # evaluations, and the value after them
 _INCIDENTAL = (
     *PLACEMENT,
     *PATIENCE,
-    *DEVICE,
+    *NEEDS,
     "db",
     "label",
     "record",
