@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 import raypso
-from benchmarks.quality import peers
+from benchmarks.quality import peers, tune
 from benchmarks.quality.meter import Meter
 from raypso.config.choices import METHODS, TOPOLOGIES
 
@@ -51,6 +51,12 @@ def _auto_asynchronous(meter: Meter) -> None:
         swarm.observe(number, meter.one(x))
 
 
+def _swarm_search(meter: Meter) -> None:
+    from raypso.tune import SwarmSearch
+
+    tune.drive(meter, SwarmSearch(seed=meter.seed))
+
+
 VARIANTS: dict[str, dict[str, Any]] = {
     name: {"method": name} for name in METHODS if name not in ("auto", "classic")
 } | {f"classic-{name}": {"method": "classic", "topology": name} for name in TOPOLOGIES}
@@ -58,6 +64,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
 OPTIMISERS: dict[str, Callable[[Meter], None]] = {
     "auto": _auto,
     "auto-asynchronous": _auto_asynchronous,
+    "SwarmSearch": _swarm_search,
+    "Optuna-TPE": tune.optuna_tpe,
+    "Tune-random": tune.random_search,
     "CMA-ES": peers.cma_es,
     "integer-CMA-ES": peers.integer_cma_es,
     "lq-CMA-ES": peers.lq_cma_es,

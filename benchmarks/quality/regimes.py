@@ -61,8 +61,12 @@ def on_request(dimensions: int) -> list[Regime]:
     """Rankings with no target."""
     budget, leaders = 2000 * dimensions, ("auto", "BIPOP-CMA-ES", "pygmo-PSO")
     others = "pymoo-PSO", "scipy-DE", "pyswarms-PSO", "classic-reference"
+    searchers = "SwarmSearch", "Optuna-TPE", "Tune-random"
     return [
         Regime("libraries", BBOB, budget, leaders + others),
         Regime("cec2014", problems.CEC2014, budget, leaders),
+        Regime("tune-200", BBOB, 200, searchers),
+        Regime("tune-1000", BBOB, 1000, searchers),
+        Regime("tune-wide-16", BBOB, 12, searchers, width=16),
         Regime("methods", BBOB, budget, tuple(VARIANTS)),
     ]
