@@ -8,7 +8,7 @@ demo: $(VENV)/has-plot
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
 
 test: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 # The lowest version of each dependency that pyproject.toml allows.
 test-floors:

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import sys
 
@@ -12,6 +13,11 @@ os.environ.pop("RAY_ADDRESS", None)
 # The CUDA tests use a GPU where NVIDIA's driver is loaded, on Linux or WSL.
 if not (os.path.exists("/dev/nvidiactl") or os.path.exists("/dev/dxg")):
     os.environ.setdefault("NUMBA_ENABLE_CUDASIM", "1")
+# Thousands of commits would otherwise wait for the disk. A kill is as real in memory.
+with contextlib.suppress(OSError):
+    memory = os.statvfs("/dev/shm")
+    if memory.f_bavail * memory.f_frsize > 4 << 30 and not memory.f_flag & os.ST_NOEXEC:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 
 @pytest.fixture(autouse=True)
@@ -38,10 +44,33 @@ def refused(cli):
     return run
 
 
-@pytest.fixture(scope="module")
-def callers_ray():
+@pytest.fixture(scope="session")
+def _shared_ray():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture(autouse=True)
+def _no_ray_unless_asked_for(request, _shared_ray):
+    if "callers_ray" not in request.fixturenames:
+        _shared_ray.close()
+
+
+@pytest.fixture
+def callers_ray(_shared_ray):
     """A Ray that the caller started, with its outward calls off. Its GPU is only a number."""
     from raypso.backends.ray import runtime
+    from raypso.objectives.ray_session import is_connected
 
-    with runtime.private(cpus=6, store_bytes=200 << 20, gpus=1, resources={"seat": 2}):
-        yield
+    if not is_connected():
+        _shared_ray.enter_context(runtime.private(6, 200 << 20, gpus=1, resources={"seat": 2}))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that can share a Ray run in a row in one process, as do the others of each file."""
+    items.sort(key=lambda item: "callers_ray" not in item.fixturenames)
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("ray" if "callers_ray" in item.fixturenames else item.path.stem)
+        )

@@ -105,7 +105,8 @@ def kill_and_compare(rng, victim, number, db, engine, expected):
     elif number != signal.SIGKILL:
         assert process.returncode in (128 + number, 128 + signal.SIGTERM), log
     elsewhere = rng.choice([[], [], mpiexec(2)])
-    assert answer(raypso_json("resume", db, launcher=elsewhere)) == expected[0]
+    resumed = raypso_json("resume", db, launcher=elsewhere) if elsewhere else raypso.resume(db)
+    assert answer(resumed) == expected[0]
     assert everything_in(db) == expected[1]
     assert sql(db, "PRAGMA integrity_check") == [("ok",)]
     return reached

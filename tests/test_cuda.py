@@ -11,7 +11,17 @@ import numba
 import numpy as np
 import oracle
 import pytest
-from support import RAYPSO, ROOT, execute, flags, mpiexec, need_module, raypso_json, require
+from support import (
+    RAYPSO,
+    ROOT,
+    execute,
+    flags,
+    mpiexec,
+    need_module,
+    raypso_json,
+    require,
+    wait_until,
+)
 
 import raypso
 from raypso.config.choices import FUNCTIONS
@@ -200,13 +210,14 @@ def test_each_ray_actor_holds_a_gpu():
     settings = SWARM | {"neighbors": 3}
 
     def note(_):
-        alive = [a for a in ray._private.state.actors().values() if a["State"] == "ALIVE"]
-        used.append([actor["RequiredResources"]["GPU"] for actor in alive])
+        actors = ray._private.state.actors().values()
+        alive = sum(actor["State"] == "ALIVE" for actor in actors)
+        used.append((alive, wait_until(lambda: "GPU" not in ray.available_resources())))
 
     raypso.minimize("sphere", db="cpu.db", **settings)
     with runtime.private(cpus=3, store_bytes=200 << 20, gpus=workers):
         raypso.minimize("sphere", db="gpu.db", backend="ray", callback=note, **settings | ON_GPU)
-    assert used[0] == [1] * workers
+    assert used[0] == (workers, True)
     assert_same_record("gpu.db", "cpu.db")
 
 

@@ -16,10 +16,18 @@ from raypso.config.settings import FIELDS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+RAY_PAGE = ROOT / "docs/ray.md"
+
+
+def test_the_examples_for_ray(cli, callers_ray):
+    need_module("pyarrow")
+    test_examples(RAY_PAGE, cli)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if BLOCK.search(p.read_text()) and p != RAY_PAGE],
+    ids=lambda p: p.name,
 )
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")

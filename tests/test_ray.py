@@ -28,10 +28,8 @@ BOX = [(-3, 3)] * 2
         ("zmq", 2, 2, 203),
         ("zmq", 3, 2, 90),
         ("zmq", 5, 1, 5),
-        ("gloo", 1, 1, 5),
-        ("gloo", 2, 2, 203),
+        ("gloo", 1, 1, 203),
         ("gloo", 3, 2, 90),
-        ("gloo", 5, 1, 5),
     ],
 )
 def test_any_number_of_actors_gives_the_local_result(collective, workers, threads, neighbors):

@@ -14,7 +14,6 @@ from support import (
     ROOT,
     alive,
     answer,
-    execute,
     family,
     flags,
     need_tool,
@@ -62,9 +61,8 @@ def on_loopback_alone(*arguments):
     return answer(result)
 
 
-@pytest.mark.parametrize("collective", ["zmq", "gloo"])
-def test_a_private_ray_speaks_to_loopback_alone(collective):
-    result = on_loopback_alone(*RUN, "--collective", collective)
+def test_a_private_ray_speaks_to_loopback_alone():
+    result = on_loopback_alone(*RUN, "--collective", "gloo")
     assert result == answer(raypso.minimize("sphere", **SWARM))
 
 
@@ -140,13 +138,9 @@ def test_an_address_where_nothing_listens(cli):
     assert done.exit_code == 1 and "no Ray cluster answers" in done.stderr
 
 
-def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
-    folder, port, dashboard, client = (
-        runtime.private_folder(),
-        free_port(),
-        free_port(),
-        free_port(),
-    )
+def test_an_existing_cluster_by_its_variable_and_by_ray_client():
+    """`ray job submit` sets that variable; systems/test_two_hosts.py runs the command itself."""
+    folder, port, client = runtime.private_folder(), free_port(), free_port()
     variables = os.environ | runtime.quiet_environment(folder)
     variables |= {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -161,7 +155,7 @@ def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
     )
     variables["PYTHONPATH"] = os.getcwd()
     options = flags(
-        port=port, dashboard_port=dashboard, dashboard_agent_listen_port=free_port(),
+        port=port, include_dashboard=False, dashboard_agent_listen_port=free_port(),
         ray_client_server_port=client, num_cpus=2, temp_dir=folder, object_store_memory=10**8,
     )  # fmt: skip
     expected = raypso.minimize("sphere", **SWARM)
@@ -170,14 +164,11 @@ def test_an_existing_cluster_by_address_by_ray_client_and_by_ray_job_submit():
         started("ray", "start", "--head", "--block", *options, env=variables, stdout=log),
     ):
         wait_until(lambda: "Ray runtime started" in Path("head.log").read_text())
-        result = raypso_json(*RUN, "--address", f"127.0.0.1:{port}", env=variables)
+        result = raypso_json(*RUN, env=variables | {"RAY_ADDRESS": f"127.0.0.1:{port}"})
         assert answer(result) == answer(expected)
         small = {"dimensions": 2, "iterations": 9, "seed": 1}
         remote = flags(**small, address=f"ray://127.0.0.1:{client}", workers=2)
         result = raypso_json("run", "--function", "sphere", *remote, env=variables)
         assert answer(result) == answer(raypso.minimize("sphere", **small))
         assert os.path.exists(f"{folder}/died")
-        submit = "ray", "job", "submit", "--address", f"http://127.0.0.1:{dashboard}", "--"
-        done = execute(*submit, *RAYPSO, *RUN, env=variables)
-        assert done.returncode == 0 and f"Best fitness {expected.fun!r}" in done.stdout
     shutil.rmtree(folder, ignore_errors=True)

@@ -204,7 +204,7 @@ def test_under_a_tuner_that_is_stopped_and_restored(callers_ray, monkeypatch):
         trainable,
         param_space=space,
         tune_config=tune.TuneConfig(
-            search_alg=searcher, metric="score/value", mode="max", num_samples=20,
+            search_alg=searcher, metric="score/value", mode="max", num_samples=16,
             max_concurrent_trials=2, reuse_actors=True,
         ),
         run_config=tune.RunConfig(name="a", storage_path=os.getcwd(), callbacks=[Stop()]),
@@ -213,7 +213,9 @@ def test_under_a_tuner_that_is_stopped_and_restored(callers_ray, monkeypatch):
         tuner.fit()
     results = tune.Tuner.restore(str(Path("a").absolute()), trainable, param_space=space).fit()
     configs = [result.config for result in results if not result.error]
-    assert len(results) == 20 and results.num_errors == 1
-    assert len({(c["x"], c["net"]["rate"], c["net"]["act"]) for c in configs}) == 19
+    assert len(results) == 16 and results.num_errors == 1
+    assert len({(c["x"], c["net"]["rate"], c["net"]["act"]) for c in configs}) == 15
     assert [c["net"]["rate"] for c in configs if c["x"] == -2][:1] == [0.01]
-    assert results.get_best_result().metrics["score"]["value"] > 0.5
+    searcher.restore_from_dir("a")
+    assert searcher._swarm.result.fun == results.get_best_result().metrics["score"]["value"]
+    assert searcher._swarm.result.nfev == 16

@@ -49,7 +49,8 @@ def minimize(
     """Find the minimum of `fun` within `bounds`, or its maximum with `maximize=True`.
 
     `fun` is a built-in's name, a callable `fun(x, *args)` on one point, a numba function, or
-    with `vectorized=True` a callable on an array of shape (points, dimensions). `bounds` is a
+    with `vectorized=True` a callable on an array of shape (points, dimensions). It may also be a
+    class with such callable instances, which each worker builds once with `args`. `bounds` is a
     (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. Infinity or None leaves a
     side open, and then `x0` or `init_position` must say where to start. `constraints` are SciPy's
     constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.

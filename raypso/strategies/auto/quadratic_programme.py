@@ -7,7 +7,6 @@ least-distance problem (Lawson and Hanson, "Solving Least Squares Problems", cha
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from raypso.arrays import Floats
 
@@ -50,6 +49,8 @@ def _least_distance(free: Floats, rows: Floats, gaps: Floats) -> Step | None:
     needs = gaps + rows @ free
     if not (needs > 0).any():
         return Step(free, np.zeros(len(gaps)))
+    from scipy.optimize import nnls  # a third of the command line's start, and not always needed
+
     sizes = np.sqrt((rows * rows).sum(axis=1))
     sizes[sizes == 0] = np.inf  # no step changes these
     needs = needs / sizes
