@@ -57,13 +57,14 @@ def _no_ray_unless_asked_for(request, _shared_ray):
 
 
 @pytest.fixture
-def callers_ray(_shared_ray):
+def callers_ray(_shared_ray, tmp_path_factory):
     """A Ray that the caller started, with its outward calls off. Its GPU is only a number."""
     from raypso.backends.ray import runtime
     from raypso.objectives.ray_session import is_connected
 
     if not is_connected():
-        _shared_ray.enter_context(runtime.private(6, 200 << 20, gpus=1, resources={"seat": 2}))
+        with contextlib.chdir(tmp_path_factory.getbasetemp()):  # which outlasts this test's folder
+            _shared_ray.enter_context(runtime.private(6, 200 << 20, gpus=1, resources={"seat": 2}))
 
 
 @pytest.hookimpl(tryfirst=True)

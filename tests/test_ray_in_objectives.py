@@ -88,10 +88,31 @@ def test_a_timeout_ends_the_evaluations_tasks_too(callers_ray):
             time.sleep(600)
         return gap(x)
 
-    settings = SMALL | {"timeout": 12, "retries": 3, "max_evals": 8}
+    settings = SMALL | {"timeout": 8, "retries": 5, "max_evals": 8}
     result = raypso.minimize(lambda x: ray.get(slow_once.remote(x)), **settings)
     assert answer(result) == answer(raypso.minimize(gap, **SMALL | {"max_evals": 8}))
     wait_until(lambda: not alive(int(Path("pid").read_text())))
+
+
+def test_a_class_that_uses_ray_survives_a_crash_under_a_timeout(callers_ray):
+    builds, closes = Counter.remote(), Counter.remote()
+
+    class Model:
+        def __init__(self, centre):
+            self.centre, self.is_first = ray.get(centre), ray.get(builds.add.remote()) == 1
+
+        def __call__(self, x):
+            if self.is_first:
+                os._exit(0)
+            x -= self.centre
+            return gap(x, 0)
+
+        def close(self):
+            ray.get(closes.add.remote())
+
+    result = raypso.minimize(Model, args=(ray.put(CENTRE),), timeout=60, retries=1, **SMALL)
+    assert answer(result) == answer(raypso.minimize(gap, **SMALL))
+    assert ray.get([builds.add.remote(0), closes.add.remote(0)]) == [2, 1]
 
 
 @pytest.mark.parametrize("method", ["auto", "classic"])

@@ -8,6 +8,7 @@ on a timeout or because the worker was killed, it kills every descendant.
 
 import contextlib
 import os
+import pickle
 import select
 import signal
 import subprocess
@@ -17,7 +18,6 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from raypso.errors import InputError, ObjectiveError
-from raypso.objectives import ray_session
 from raypso.objectives.instance import built
 from raypso.objectives.loading import Objective, call
 from raypso.objectives.packing import unpack
@@ -78,30 +78,37 @@ def _die_with_guardian(descriptor: int) -> None:
 def _serve(
     connection: Connection, objective: Objective | None, stack: contextlib.ExitStack
 ) -> None:
-    packed, ticket, reseed = connection.recv()
+    packed, reseed = connection.recv()
     try:
-        objective = objective or unpack(packed, ray_session.join(ticket) if ticket else [])
-        if ticket:
-            ray_session.send_own_modules_by_value()
-        if objective.is_class:
-            objective = stack.enter_context(built(objective, reseed))
-        elif reseed and objective.function is not execute:  # or it would repeat its draws
-            from raypso.objectives.generators import own_random_streams
-
-            stack.enter_context(own_random_streams(objective))
+        objective = ready(objective or unpack(packed), reseed, stack)
     except ObjectiveError as error:
         connection.send((True, error))
         return
     connection.send((False, None))
     while arguments := connection.recv():
-        try:
-            reply = False, call(objective, *arguments)
-        except ObjectiveError as error:
-            reply = True, error
-        print(end="", flush=True)
-        try:
-            connection.send(reply)
-        except Exception:
-            connection.send((True, InputError(f"function: returned {reply[1]!r}, not a number")))
+        connection.send_bytes(reply_to(objective, arguments))
     stack.close()
     connection.send((False, None))
+
+
+def ready(objective: Objective, reseed: bool, stack: contextlib.ExitStack) -> Objective:
+    if objective.is_class:
+        return stack.enter_context(built(objective, reseed))
+    if reseed and objective.function is not execute:  # or it would draw the same numbers again
+        from raypso.objectives.generators import own_random_streams
+
+        stack.enter_context(own_random_streams(objective))
+    return objective
+
+
+def reply_to(objective: Objective, arguments: tuple[Any, int | None]) -> bytes:
+    """Whether the call failed, and its error or value."""
+    try:
+        reply = False, call(objective, *arguments)
+    except ObjectiveError as error:
+        reply = True, error
+    print(end="", flush=True)
+    try:
+        return pickle.dumps(reply)
+    except Exception:
+        return pickle.dumps((True, InputError(f"function: returned {reply[1]!r}, not a number")))

@@ -13,7 +13,7 @@ import io
 import marshal
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -115,7 +115,7 @@ def _reference(number: int) -> Any:
     """Only a name in the pickle: `unpack` puts a look-up in its place."""
 
 
-def unpack(data: bytes, references: list[Any]) -> Objective:
+def unpack(data: bytes, references: Sequence[Any] = ()) -> Objective:
     class Unpickler(pickle.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
             found = super().find_class(module, name)

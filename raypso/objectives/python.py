@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,12 +13,24 @@ from raypso.objectives.base import Bulk
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective, call
 from raypso.objectives.pointwise import PointFunction
+from raypso.objectives.ray_session import is_connected
 from raypso.objectives.returned import Answer, as_numbers, plain, split_outputs, valid_numbers
 from raypso.objectives.sandbox import Sandbox
 from raypso.objectives.space import Space
 from raypso.trials import Outputs, Results
 
+if TYPE_CHECKING:
+    from raypso.objectives.actor_sandbox import ActorSandbox
+
 _SOURCE = "function: returned"
+
+
+def _sandbox(objective: Objective, settings: Settings, is_a_copy: bool) -> "Sandbox | ActorSandbox":
+    if objective.uses_ray and is_connected():
+        from raypso.objectives.actor_sandbox import ActorSandbox
+
+        return ActorSandbox(objective, settings)
+    return Sandbox(objective, settings, is_a_copy)
 
 
 class PythonFunction(PointFunction):
@@ -29,7 +41,7 @@ class PythonFunction(PointFunction):
     ) -> None:
         self._space, self._vectorized = space, settings.vectorized
         self._named = bool(settings.parameters)
-        self._sandbox = Sandbox(objective, settings, is_a_copy) if settings.timeout else None
+        self._sandbox = _sandbox(objective, settings, is_a_copy) if settings.timeout else None
         self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
 
     def __call__(self, values: Floats, slot: int, evaluation: int) -> float | Answer:

@@ -37,6 +37,10 @@ def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
     return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})", detail)
 
 
+def timed_out(seconds: float) -> ObjectiveError:
+    return ObjectiveError(f"the evaluation timed out after {seconds:g} s")
+
+
 class _Fork:
     """As much of a Popen as a sandbox needs."""
 
@@ -77,17 +81,13 @@ class Sandbox:
     """Takes the arguments of `call`. Its processes start on first use, and after a failure."""
 
     def __init__(self, objective: Objective, settings: Settings, is_a_copy: bool = False) -> None:
-        self._objective, self._packed, self._ticket = objective, None, None
+        self._objective, self._packed = objective, None
         self._timeout, self._reseeds = (
             settings.timeout or math.inf,
             is_a_copy and objective.is_class,
         )
-        if objective.uses_ray:  # a fork would inherit a connection that does not work
-            self._packed, references, _ = pack(objective)
-            self._ticket = ray_session.ticket(references)
-        else:
-            with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
-                self._packed = pack(objective, with_handles=False).data
+        with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
+            self._packed = pack(objective, with_handles=False).data
         self._variables = thread_variables(settings.evaluation_cores, with_numba=bool(self._packed))
         if objective.function is not guardian.execute:
             self._variables |= ray_session.variables_for_children()
@@ -101,7 +101,7 @@ class Sandbox:
             self._connection.send((argument, constraint))
             if not self._answers_in_time():
                 self._end()
-                raise ObjectiveError(f"the evaluation timed out after {self._timeout:g} s")
+                raise timed_out(self._timeout)
             return self._receive()
         except (EOFError, OSError):
             raise self._ending("the evaluation") from None
@@ -146,7 +146,7 @@ class Sandbox:
                 if self._packed
                 else _Fork(theirs, self._connection, self._objective, self._variables)
             )
-        self._connection.send((self._packed, self._ticket, is_restart or self._reseeds))
+        self._connection.send((self._packed, is_restart or self._reseeds))
         try:
             self._receive()  # imports and set-up are not part of the first evaluation's time
         except ObjectiveError:

@@ -4,10 +4,11 @@ import threading
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from raypso.backends.ray import process
+from raypso.backends.ray import starvation
 from raypso.config import choices
 from raypso.errors import portable
 from raypso.events import Event, Part
+from raypso.objectives import actor_process
 
 if TYPE_CHECKING:
     from raypso.backends.ray.collective import Collective
@@ -28,7 +29,8 @@ class Actor:
     """Its methods run on separate threads: `run` for the whole job, `poll` and `stop` beside it."""
 
     def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        process.enter(folder, evaluation_cores)
+        actor_process.enter(folder, evaluation_cores)
+        starvation.watch()
         self._changed = threading.Condition()
         self._waiting: list[tuple[Event, Future[Any] | None]] = []
         self._waiting_bytes = 0
@@ -54,10 +56,10 @@ class Actor:
             self._group.connect(contacts)
             from raypso.engines.lockstep.worker import work
 
-            work(job, process.received(packed), self._group, self)
+            work(job, actor_process.received(packed), self._group, self)
         except BaseException as error:
             self._error = portable(error)
-        process.leave()
+        actor_process.leave()
         with self._changed:
             self._done = True
             self._changed.notify_all()

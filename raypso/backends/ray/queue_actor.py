@@ -7,7 +7,8 @@ import threading
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
-from raypso.backends.ray import process
+from raypso.backends.ray import starvation
+from raypso.objectives import actor_process
 
 if TYPE_CHECKING:
     from raypso.engines.job import Job
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 def _worker(job: "Job", objective: "Packed", rank: int) -> "QueueWorker":
     from raypso.engines.queue.worker import QueueWorker
 
-    return QueueWorker(job, process.received(objective), rank)
+    return QueueWorker(job, actor_process.received(objective), rank)
 
 
 def _packed(message: Any) -> bytes:
@@ -37,7 +38,8 @@ class SocketActor:
     """Takes its tasks from a ZeroMQ socket, in a tenth of the time of a Ray call."""
 
     def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        process.enter(folder, evaluation_cores)
+        actor_process.enter(folder, evaluation_cores)
+        starvation.watch()
 
     def listen(self, name: bytes, drivers_node: str, secret: str, peer_timeout: float) -> str:
         import ray
@@ -67,7 +69,7 @@ class SocketActor:
             self._send(_broke(error))
             while self._receive(False):
                 pass
-        process.leave()
+        actor_process.leave()
 
     def _send(self, message: Any) -> None:
         if threading.current_thread() is self._main:
@@ -93,7 +95,8 @@ class CallActor:
     """Takes its tasks as Ray calls, which reach it wherever the driver is."""
 
     def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        process.enter(folder, evaluation_cores)
+        actor_process.enter(folder, evaluation_cores)
+        starvation.watch()
 
     def greet(self) -> list[bytes]:
         """Returns once the actor has room, which may be long before its objective is built."""
@@ -116,4 +119,4 @@ class CallActor:
     def close(self) -> None:
         if hasattr(self, "_worker"):
             self._worker.close()
-        process.leave()
+        actor_process.leave()

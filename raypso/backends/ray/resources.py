@@ -62,7 +62,8 @@ class Needs:
             amounts["CPU"], here = 0, ray.get_runtime_context().get_node_id()
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(here, soft=True)
         elif not self.amounts:
-            options["scheduling_strategy"] = "SPREAD"
+            # Ray puts an actor that asks for nothing at all on a random node.
+            amounts["memory"], options["scheduling_strategy"] = 1, "SPREAD"
         elif self._borrows and (group := ray.util.get_current_placement_group()):
             if group.bundle_count == 1:  # such as a Tune trial's, which the caller fills
                 options["scheduling_strategy"] = "DEFAULT"

@@ -6,7 +6,7 @@ import os
 import signal
 from typing import TYPE_CHECKING
 
-from raypso.objectives import offspring
+from raypso.objectives import offspring, ray_session
 from raypso.objectives.thread_counts import thread_variables
 from raypso.processes import handlers_for_children
 
@@ -32,8 +32,6 @@ def enter(folder: str | None, evaluation_cores: int | None) -> None:
 
 
 def received(packed: "Packed") -> "Objective":
-    from raypso.backends.ray import starvation
-    from raypso.objectives import ray_session
     from raypso.objectives.generators import own_random_streams
     from raypso.objectives.packing import unpack
 
@@ -41,8 +39,6 @@ def received(packed: "Packed") -> "Objective":
     if objective.uses_ray:
         os.environ.update(ray_session.variables_for_children())
         ray_session.send_own_modules_by_value()
-    if objective.function and not objective.is_jitted:
-        starvation.watch()
     _for_life.enter_context(own_random_streams(objective))
     return objective
 
