@@ -48,5 +48,7 @@ def needs_the_queue(objective: Objective, settings: Settings) -> bool:
     kind, workers = calling(objective, settings), settings.workers or 1
     if settings.method == "auto" or settings.asynchronous or kind == "program":
         return True
+    if objective.is_class and settings.backend == "ray":  # a new lockstep crew would build it again
+        return True
     uneven = workers > 1 and settings.particles < _MANY_PARTICLES * workers
     return kind == "pointwise" and (settings.guarded or uneven)

@@ -82,10 +82,8 @@ class Sandbox:
 
     def __init__(self, objective: Objective, settings: Settings, is_a_copy: bool = False) -> None:
         self._objective, self._packed = objective, None
-        self._timeout, self._reseeds = (
-            settings.timeout or math.inf,
-            is_a_copy and objective.is_class,
-        )
+        self._timeout = settings.timeout or math.inf
+        self._reseeds = is_a_copy and objective.is_class  # a function's worker has done so already
         with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
             self._packed = pack(objective, with_handles=False).data
         self._variables = thread_variables(settings.evaluation_cores, with_numba=bool(self._packed))

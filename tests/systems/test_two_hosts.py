@@ -122,13 +122,10 @@ def test_on_the_queue_a_lost_node_costs_only_its_trials_in_flight(cluster, lose)
 
 WHERE = """
 import os, time, ray
-class Model:
-    def __init__(self):
-        self.host = ray.util.get_node_ip_address()
-    def __call__(self, points):
-        open(self.host, "a").close()
-        time.sleep(0 if os.path.exists("hurry") else 0.3)
-        return (points**2).sum(axis=1)
+def f(points):
+    open(ray.util.get_node_ip_address(), "a").close()
+    time.sleep(0 if os.path.exists("hurry") else 0.3)
+    return (points**2).sum(axis=1)
 """
 DEMAND = """
 import sys
@@ -143,8 +140,8 @@ def test_a_node_joins_and_is_killed_in_the_middle_of_a_run(hosts_without_ray, me
     (head, other), address, variables = hosts_without_ray
     head.start_ray()
     Path("model.py").write_text(WHERE)
-    settings = {"dimensions": 30, "bounds": (-5, 5), "iterations": 600, "seed": 1, "method": method}
-    run = "run", "--function", "model.py:Model", "--vectorized", *flags(**settings), *address
+    settings = {"dimensions": 30, "bounds": (-5, 5), "iterations": 300, "seed": 1, "method": method}
+    run = "run", "--function", "model.py:f", "--vectorized", *flags(**settings), *address
     placed = *flags(workers=2, db="a.db", peer_timeout=5, checkpoint_every=1), "--json"
     with started(*head.prefix, *RAYPSO, *run, *placed, env=variables) as driver:
         wait_until(lambda: recorded_iteration("a.db") > 2)

@@ -28,8 +28,9 @@ class Arrivals:
         self._news_at = time.monotonic()
 
     def note_loss(self) -> None:
-        self._told, self._look_at = None, 0.0
         self._news_at = self._room_at = time.monotonic()
+        # Not at once: a signal may have ended Ray too, and then a question would hang.
+        self._told, self._look_at = None, self._news_at + _LOOK_SECONDS
 
     def _expected(self) -> int:
         if (now := time.monotonic()) >= self._look_at:

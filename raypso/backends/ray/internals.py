@@ -43,7 +43,7 @@ def _owner_and_attribute(name: str) -> tuple[Any, str]:
         owner = functools.reduce(getattr, steps, importlib.import_module(module))
         if hasattr(owner, attribute):
             return owner, attribute
-    raise _unsuited(f"no longer has {module}.{path}, which raypso needs to keep Ray private")
+    raise _unsuited(f"no longer has {module}.{path}, which raypso needs")
 
 
 def _find(name: str) -> Any:

@@ -70,14 +70,11 @@ class _Crew:
     def run(self, packed: Packed) -> bool:
         """Returns whether the job has ended; if not, it has a checkpoint and room for more."""
         driver, actors = self._driver, list(self._nodes)
-        size, settings, one_host = (
-            len(actors),
-            driver.job.settings,
-            len({*self._nodes.values()}) < 2,
-        )
+        size, settings = len(actors), driver.job.settings
         if not driver.job.checkpoints:  # from which a larger crew could go on
             _kill(self._late.values())
             self._late.clear()
+        one_host = len(set(self._nodes.values())) == 1
         shared = size, one_host, secrets.token_hex(32), settings.peer_timeout
         listening = [a.listen.remote(settings.collective, r, *shared) for r, a in enumerate(actors)]
         while ray.wait(listening, num_returns=size, timeout=_GLANCE_SECONDS)[1]:

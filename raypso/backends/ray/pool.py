@@ -117,14 +117,11 @@ class RayPool(ABC):
         with contextlib.suppress(ray.exceptions.RayError):
             ending = self._dismiss()
             joined = [call for call, worker in ending.items() if worker in self._joined]
+            if joined:
+                ray.wait(joined, num_returns=len(joined), timeout=seconds or _CLOSING_SECONDS)
             # One that is still building its objective may be nearly done, or far from it.
-            building = list(ending.keys() - joined) if seconds else []
-            for calls, most in (
-                (joined, seconds or _CLOSING_SECONDS),
-                (building, _GATHERING_SECONDS),
-            ):
-                if calls:
-                    ray.wait(calls, num_returns=len(calls), timeout=most)
+            if seconds and (building := list(ending.keys() - joined)):
+                ray.wait(building, num_returns=len(building), timeout=_GATHERING_SECONDS)
             for actor in self._actors.values():
                 ray.kill(actor)
 
