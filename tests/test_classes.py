@@ -169,7 +169,7 @@ class Meeting(Model):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"collective": "gloo", "timeout": 90}, {"method": "classic", "vectorized": True}],
+    [{"method": "classic", "vectorized": True}, {"collective": "gloo", "timeout": 90}],
     ids=str,
 )
 def test_on_actors(callers_ray, settings):
@@ -181,6 +181,15 @@ def test_on_actors(callers_ray, settings):
 def test_an_actor_that_crashed_builds_it_again(callers_ray):
     result = raypso.minimize(Troubled, args=(crash,), backend="ray", workers=1, **SMALL)
     assert answer(result) == expected() and events() == [["built"], ["built", "closed"]]
+
+
+def test_a_set_up_that_crashes_its_actor_is_named(callers_ray):
+    class Crashes(Model):
+        def __init__(self):
+            crash()
+
+    with pytest.raises(raypso.RunError, match="set up the objective, in attempt 2"):
+        raypso.minimize(Crashes, backend="ray", workers=1, recoveries=1, **SMALL)
 
 
 def test_one_slow_set_up_holds_up_nobody(callers_ray):

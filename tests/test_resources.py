@@ -14,6 +14,8 @@ import raypso
 from raypso.backends.machine import fill_cores
 from raypso.config.build import build_settings, from_keywords
 from raypso.config.files import read_config
+from raypso.objectives.identity.fingerprint import differences, fingerprint, settled
+from raypso.objectives.loading import Objective
 
 SMALL = {"bounds": (-5, 5), "dimensions": 2, "max_evals": 24, "seed": 1}
 SUBMIT = "submit", "--function", "sphere", "--dimensions", 2, "--scheduler", "pbs", "--dry-run"
@@ -118,7 +120,9 @@ def test_the_layout_of_a_job(cli, more, expected):
 
 
 def test_a_job_that_cannot_hold_an_evaluation_or_has_no_ray(refused):
-    assert "do not fit" in refused(*SUBMIT, "--cores", 2, "--evaluation-cores", 4)
+    assert "evaluation_cores: 4 cores do not fit" in refused(
+        *SUBMIT, "--cores", 2, "--evaluation-cores", 4
+    )
     assert "is for Ray" in refused(*SUBMIT, "--resources", "GPU=1", "--backend", "mpi")
 
 
@@ -141,6 +145,39 @@ def test_each_actor_has_its_needs_and_a_resume_inherits_them(callers_ray):
         raypso.resume("a.db", assigned, max_evals=64, backend="local")
 
 
+def test_a_resume_notices_what_has_changed_in_the_runtime_env():
+    def fun(x):
+        import helper
+
+        return helper.value + float(os.environ["MODE"]) + float(Path("data.txt").read_text())
+
+    def digests(**variables):
+        runtime_env = {"env_vars": {"MODE": "1", "SERVER": "a"} | variables, "working_dir": "code"}
+        return fingerprint(Objective(fun), settings_of(runtime_env=runtime_env))
+
+    os.mkdir("code")
+    Path("code/data.txt").write_text("0")
+    Path("code/helper.py").write_text("value = 0")
+    before = settled(digests(), digests())
+    assert differences(before, digests()) == ([], [])
+    assert differences(before, digests(MODE="2")) == (["runtime_env $MODE"], [])
+    assert differences(before, digests(SERVER="b")) == ([], ["runtime_env $SERVER"])
+    Path("code/data.txt").write_text("900")
+    Path("code/helper.py").write_text("value = 1")
+    assert differences(before, digests()) == (["data.txt (file)", "runtime_env helper.py"], [])
+
+
+def test_a_caller_lends_its_gpu_to_its_workers(callers_ray):
+    def fun(x):
+        return float(os.environ["CUDA_VISIBLE_DEVICES"] == "0")
+
+    @ray.remote(num_gpus=1)
+    def fit():
+        return raypso.minimize(fun, resources={"GPU": 0.5}, workers=2, **SMALL).fun
+
+    assert ray.get(fit.remote(), timeout=180) == 1
+
+
 def test_a_runtime_env_that_ray_cannot_set_up(callers_ray):
     with pytest.raises(raypso.InputError, match=r"give that to your ray\.init"):
         raypso.minimize("sphere", runtime_env={"working_dir": "."}, **SMALL)
@@ -153,7 +190,7 @@ def test_a_run_says_what_it_waits_for_and_gives_up_in_the_end(callers_ray, caplo
     with pytest.raises(raypso.RunError, match="got no node with 1 licence and 1 CPU"):
         raypso.minimize("sphere", resources={"licence": 1}, workers=2, **SMALL)
     assert re.search(
-        r"waiting for 1 licence and 1 CPU for each of 2 .* have no licence", caplog.text
+        r"waiting for 1 licence and 1 CPU for each .* have no licence; unless", caplog.text
     )
 
 

@@ -113,6 +113,21 @@ def test_a_category_may_have_domains_of_its_own():
     assert {tuple(c["model"]) for c in configs} == {("kind", "depth"), ("kind", "rate")}
 
 
+@pytest.mark.parametrize("at_once", [1, 3])
+def test_a_category_without_domains_is_tried_once(at_once):
+    searcher = searcher_of({"a": tune.choice([{"b": tune.randint(0, 9)}, "x"])})
+    configs = [str(c["a"]) for c in search(searcher, lambda c: len(c["a"]), 99, at_once)]
+    assert sorted(configs) == ["x", *(str({"b": b}) for b in range(9))]
+
+
+def test_noise_brings_no_advice_that_a_searcher_cannot_take(caplog):
+    random = np.random.default_rng(1)
+    search(searcher_of(SPACE), lambda config: loss_of(config) + random.normal(), 300)
+    assert "noisy" not in caplog.text
+    raypso.minimize(lambda x: x @ x + random.normal(), [(-5, 5)] * 2, max_evals=300, seed=1)
+    assert "noisy=True" in caplog.text
+
+
 @pytest.mark.parametrize("at_once", [1, 5])
 def test_points_to_evaluate_come_first_and_exactly(at_once):
     whole = search(searcher_of(SPACE), loss_of, 25)[::-1]

@@ -17,6 +17,11 @@ def place_workers(cores: list[int], request: Request, settings: Settings) -> tup
         return sum(count // threads for count in cores)
 
     workers, least = request.workers, settings.fewest_threads
+    if least > max(cores):
+        key = "evaluation_cores" if least == settings.evaluation_cores else "resources"
+        raise InputError(
+            f"{key}: {least} cores do not fit in a chunk of {max(cores)}; raise --cores"
+        )
     threads = request.threads and max(request.threads, least)
     particles = settings.widened(room(least)).most_at_once or room(least)
     if not workers and (gpus := settings.worker_resources.get("GPU")):

@@ -54,6 +54,8 @@ def units_for(workers: int, amount: float) -> int:
 def runtime_env(value: Any) -> dict[str, Any]:
     """Ray checks the entries. They go into the record, so they must be plain data."""
     table = _table(value, '{"env_vars": {"MODE": "fast"}}')
+    if not isinstance(table.get("env_vars", {}), Mapping):
+        raise ValueError('env_vars must be a table such as {"MODE": "fast"}')
     try:
         return with_paths(json.loads(json.dumps(table, default=os.fspath)), values.path)
     except TypeError:

@@ -10,7 +10,7 @@ from typing import Any
 from raypso.logs import log
 from raypso.objectives.directories import new_workdir
 
-_INPUTS = ("function", "command", "templates", "files", "constraints")
+_INPUTS = ("function", "command", "templates", "files", "constraints", "runtime_env")
 
 
 def relocated(stored: dict[str, Any], db: str) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def relocated(stored: dict[str, Any], db: str) -> dict[str, Any]:
     old_db = Path(os.path.abspath(stored["db"]))
     if os.path.realpath(old_db) == os.path.realpath(db):
         return stored
-    inputs = {key: stored[key] for key in _INPUTS}
+    inputs = {key: stored.get(key) for key in _INPUTS}
     folders = list(_matching_folders(old_db.parent, Path(db).parent))
     # The database may lie in a subfolder, so the project is the highest folder that brought inputs.
     while folders and not _has_brought_inputs(folders, inputs):

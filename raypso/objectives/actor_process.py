@@ -7,7 +7,6 @@ import signal
 from typing import TYPE_CHECKING
 
 from raypso.objectives import offspring, ray_session
-from raypso.objectives.thread_counts import thread_variables
 from raypso.processes import handlers_for_children
 
 if TYPE_CHECKING:
@@ -17,13 +16,13 @@ if TYPE_CHECKING:
 _for_life = contextlib.ExitStack()  # never closed: an actor's end is also that of its offspring
 
 
-def enter(folder: str | None, evaluation_cores: int | None) -> None:
+def enter(folder: str | None, variables: dict[str, str]) -> None:
     # Ray was started under a private HOME; the user's code and the kernel cache want theirs.
     if home := os.environ.get("RAYPSO_HOME"):
         os.environ["HOME"] = home
     with contextlib.suppress(OSError):
         os.chdir(folder or ".")
-    os.environ.update(thread_variables(evaluation_cores))
+    os.environ.update(variables)
     # Ray's own would keep a child that the objective forks from ending when it is told to.
     handlers_for_children().update(
         {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}

@@ -22,7 +22,7 @@ from raypso.objectives.loading import Objective
 from raypso.objectives.packing import Packed, pack
 from raypso.objectives.ray_session import is_client
 from raypso.objectives.sandbox import KilledError, timed_out
-from raypso.objectives.thread_counts import threads_limited
+from raypso.objectives.thread_counts import thread_variables, threads_limited
 
 _GLANCE_SECONDS = 0.25
 
@@ -33,8 +33,7 @@ class _Caller:
     def start(
         self, packed: Packed, variables: dict[str, str], folder: str, cores: int | None
     ) -> bytes:
-        os.environ.update(variables)
-        actor_process.enter(folder, cores)
+        actor_process.enter(folder, variables | thread_variables(cores))
         self._stack = contextlib.ExitStack()
         try:
             objective = actor_process.received(packed)

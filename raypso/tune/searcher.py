@@ -1,7 +1,9 @@
 """`SwarmSearch`: Tune's trials as those of a `Swarm`."""
 
+import contextlib
+import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,16 @@ from raypso.errors import InputError
 from raypso.logs import log
 from raypso.tune.space import Point, Space, has_domains
 
+Config = tuple[Any, ...]  # the values that are in effect
+
+_MOST_REPEATS = 200  # in a row, before a config is tried again after all
+
 
 class SwarmSearch(Searcher):
     """A Ray Tune searcher that runs raypso's default method, `auto`.
 
     It takes its space, metric and mode from the `Tuner`, unless they are given here. It has a new
-    trial whenever Tune asks, however many are running, and never repeats a config. A trial that
+    trial whenever Tune asks, however many are running, and avoids repeating a config. A trial that
     fails or reports no number counts as worse than any other.
 
     `points_to_evaluate` are the first configs; what one leaves out is drawn. `particles` is the
@@ -50,7 +56,10 @@ class SwarmSearch(Searcher):
         self._space: Space | None = None
         self._first_points: list[Point] = []
         self._swarm: Swarm | None = None
-        self._running: dict[str, int] = {}  # the swarm's id for each of Tune's
+        # Points that differ only within categories that neither has chosen share one trial.
+        self._running: dict[str, Config] = {}  # by Tune's id
+        self._waiting: dict[Config, list[int]] = {}  # the swarm's ids
+        self._known: dict[Config, float] = {}
         if space is not None:
             self._take(Space(space))
 
@@ -80,13 +89,25 @@ class SwarmSearch(Searcher):
             x0=self._first_points or None, maximize=self._mode == "max", seed=self._seed, threads=1,
         )  # fmt: skip
 
-    def suggest(self, trial_id: str) -> dict[str, Any] | str:
+    def suggest(self, trial_id: str) -> dict[str, Any] | str | None:
         if not self._space:
             raise InputError("space: missing: give it to SwarmSearch, or as the param_space")
         self._swarm = self._swarm or self._begin(self._space)
-        for trial in self._swarm.suggest():
-            self._running[trial_id] = trial.id
-            return self._space.config(self._as_given(trial.parameters))
+        with _without_advice():
+            for repeats_left in reversed(range(_MOST_REPEATS)):
+                if not (trials := self._swarm.suggest()):
+                    break
+                config = self._space.in_effect(trials[0].parameters)
+                if config in self._known and repeats_left:
+                    self._swarm.observe(trials[0].id, self._known[config])
+                    continue
+                is_new = config not in self._waiting
+                self._waiting.setdefault(config, []).append(trials[0].id)
+                if is_new:
+                    self._running[trial_id] = config
+                    return self._space.config(self._as_given(trials[0].parameters))
+            else:
+                return None  # until the running trial that all of those wait for has ended
         return Searcher.FINISHED  # every config of a finite space has had its trial
 
     def _as_given(self, point: Point) -> Point:
@@ -103,7 +124,10 @@ class SwarmSearch(Searcher):
         # After a restore, Tune may report a trial for the second time.
         if self._swarm and trial_id in self._running:
             fitness = math.nan if error or not result else self._fitness(result)
-            self._swarm.observe(self._running.pop(trial_id), fitness)
+            self._known[config := self._running.pop(trial_id)] = fitness
+            with _without_advice():
+                for number in self._waiting.pop(config):
+                    self._swarm.observe(number, fitness)
 
     def _fitness(self, result: dict[str, Any]) -> float:
         metric = self._metric or DEFAULT_METRIC
@@ -119,6 +143,20 @@ class SwarmSearch(Searcher):
 
     def restore(self, checkpoint_path: str) -> None:
         self.__dict__.update(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
+
+
+@contextlib.contextmanager
+def _without_advice() -> Iterator[None]:
+    """Some warnings of `auto` name a setting, which a searcher does not have."""
+
+    def is_no_advice(record: logging.LogRecord) -> bool:
+        return not hasattr(record, "setting")
+
+    log.addFilter(is_no_advice)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_no_advice)
 
 
 def _check_goal(metric: Any, mode: Any) -> None:

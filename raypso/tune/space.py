@@ -143,6 +143,17 @@ class Space:
 
         return build(self._description, ())
 
+    def in_effect(self, point: Point) -> tuple[Any, ...]:
+        """The point without the values within categories that it has not chosen."""
+
+        def is_reached(path: Path) -> bool:
+            choices = (n for n in range(len(path)) if path[:n] in self._names)
+            return all(point[self._names[path[:n]]] == path[n] for n in choices)
+
+        return tuple(
+            point[name] if is_reached(path) else None for path, name in self._names.items()
+        )
+
     def point(self, config: Any, random: np.random.Generator) -> Point:
         """The inverse of `config`. What that leaves out is drawn."""
         drawn = {}

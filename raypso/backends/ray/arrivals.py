@@ -60,8 +60,10 @@ class Arrivals:
         if self._told is None and (fits < self._wanted or now > self._news_at + quiet):
             self._told = up
             log.warning(
-                "waiting for %s for each of %d workers in the Ray cluster, %s; the run goes on "
-                "with those that are up", self._needs, self._wanted, self._cause(fits, up),
+                "waiting for %s for each worker in the Ray cluster, %s; %s",
+                self._needs, self._cause(fits, up),
+                f"the run needs only one of its {self._wanted} to go on" if fits or up
+                else f"unless a node with room joins, the run ends in {GIVE_UP_SECONDS} s",
             )  # fmt: skip
 
     def _cause(self, fits: int, up: int) -> str:
@@ -71,4 +73,6 @@ class Arrivals:
             return f"whose nodes have {f'no {lacking}' if lacking else f'room for {fits}'}"
         if self._had_room:
             return f"which is slow to start {self._wanted - up} of them, or their runtime_env"
+        if held := " and ".join(name for name in self._needs.held if name != "CPU"):
+            return f"where the task or actor that started this run holds some {held} itself"
         return "where other work holds some of that"

@@ -12,7 +12,7 @@ from raypso.backends.ray import runtime
 from raypso.backends.ray.lockstep import run_lockstep
 from raypso.backends.ray.losses import unless_ray_is_gone
 from raypso.backends.ray.pool import CallPool, SocketPool
-from raypso.backends.ray.resources import Needs, callers_cpus
+from raypso.backends.ray.resources import Needs, held_resources
 from raypso.config.settings import Settings
 from raypso.engines.queue.worker import threaded_slots
 from raypso.errors import InputError, ObjectiveError, needs_the_main_thread
@@ -47,7 +47,7 @@ class RayBackend(Backend):
         if self._private:
             return self._size_here(settings, lean)
         is_python = calling(self._objective, settings) == "pointwise"
-        lean = lean or is_python or self._objective.submits_tasks or bool(callers_cpus())
+        lean = lean or is_python or self._objective.submits_tasks or bool(held_resources())
         workers, threads = fill_cores(int(ray.available_resources().get("CPU", 1)), settings, lean)
         least = settings.threads or settings.fewest_threads
         while threads > least and self._needs(settings, threads).room() < workers:

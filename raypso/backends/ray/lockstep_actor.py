@@ -28,8 +28,8 @@ class Delivery(NamedTuple):
 class Actor:
     """Its methods run on separate threads: `run` for the whole job, `poll` and `stop` beside it."""
 
-    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        actor_process.enter(folder, evaluation_cores)
+    def __init__(self, folder: str | None, variables: dict[str, str]) -> None:
+        actor_process.enter(folder, variables)
         starvation.watch()
         self._changed = threading.Condition()
         self._waiting: list[tuple[Event, Future[Any] | None]] = []

@@ -101,7 +101,10 @@ class RayPool(ABC):
         return [(worker, value) for worker, value in values if worker not in losses]
 
     def _replace(self, worker: int, cause: str) -> Lost:
-        self._false_starts[worker] += worker not in self._joined
+        if worker not in self._joined:
+            self._false_starts[worker] += 1
+            doing = "loaded and set up the objective" if worker in self._placed else "started"
+            cause += f" while it {doing}, in attempt {self._false_starts[worker]}"
         if self._false_starts[worker] > self._job.settings.recoveries:
             raise RunError(f"{cause}; worker {worker} could not be started")
         self._calls = {call: w for call, w in self._calls.items() if w != worker}

@@ -37,8 +37,8 @@ def _broke(error: BaseException) -> Any:
 class SocketActor:
     """Takes its tasks from a ZeroMQ socket, in a tenth of the time of a Ray call."""
 
-    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        actor_process.enter(folder, evaluation_cores)
+    def __init__(self, folder: str | None, variables: dict[str, str]) -> None:
+        actor_process.enter(folder, variables)
         starvation.watch()
 
     def listen(self, name: bytes, drivers_node: str, secret: str, peer_timeout: float) -> str:
@@ -94,8 +94,8 @@ class SocketActor:
 class CallActor:
     """Takes its tasks as Ray calls, which reach it wherever the driver is."""
 
-    def __init__(self, folder: str | None, evaluation_cores: int | None) -> None:
-        actor_process.enter(folder, evaluation_cores)
+    def __init__(self, folder: str | None, variables: dict[str, str]) -> None:
+        actor_process.enter(folder, variables)
         starvation.watch()
 
     def greet(self) -> list[bytes]:

@@ -7,7 +7,7 @@ from types import FrameType
 
 import ray
 
-from raypso.backends.ray.resources import callers_cpus
+from raypso.backends.ray.resources import held_resources
 from raypso.logs import log
 from raypso.objectives.loading import call
 
@@ -16,7 +16,7 @@ _LOOK_SECONDS = 3
 
 def watch() -> None:
     """Call in an actor."""
-    if callers_cpus():
+    if "CPU" in held_resources():
         threading.Thread(target=_watch, daemon=True).start()
 
 

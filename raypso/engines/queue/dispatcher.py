@@ -241,6 +241,8 @@ class Dispatcher:
     def _take_back(self, worker: int, cause: str) -> None:
         if self._link.stop_requested():  # the signal reached the worker too
             raise Interrupted
+        if not any(place[0] == worker for place in (*self._idle, *self._busy)):
+            return log.warning("%s", cause)  # it had not joined; its pool counts those attempts
         self._remove(worker)
         lost = [self._busy.pop(place) for place in list(self._busy) if place[0] == worker]
         self._backlog.extendleft(

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from raypso.config.settings import Settings
 from raypso.objectives.identity import files
 from raypso.objectives.identity.parts import CODE, FILE, Parts
+from raypso.objectives.identity.surroundings import add_surroundings
 from raypso.objectives.identity.walk import Walk
 from raypso.objectives.loading import Objective, is_users_own
 
@@ -34,7 +35,9 @@ def walk_of(objective: Objective, reads_data: bool = True, skip: str | None = No
 
 
 def fingerprint(objective: Objective, settings: Settings) -> Fingerprint:
-    parts = walk_of(objective, skip=settings.db).parts
+    walk = walk_of(objective, skip=settings.db)
+    add_surroundings(walk, settings.runtime_env or {})
+    parts = walk.parts
     module = sys.modules.get(getattr(objective.function, "__module__", ""))
     if settings.command:
         _add_program(parts, settings)

@@ -36,6 +36,13 @@ class Parts:
         self.soft.add(path)
         self.add(path, data)
 
+    def add_text(self, path: str, text: str) -> None:
+        if text.startswith("/") and " -" not in text and "\n" not in text:
+            # Its folders change when a project moves.
+            self.add_soft(path + NAME, os.path.basename(text))
+            text = "/"
+        self.add(path, text)
+
     def add_source(self, path: str, data: bytes) -> None:
         self.sources.add(path)
         self.add(path, data)

@@ -7,7 +7,6 @@ import functools
 import inspect
 import io
 import logging
-import os
 import random
 import re
 import sys
@@ -27,8 +26,7 @@ import numpy as np
 
 from raypso.objectives.identity import files
 from raypso.objectives.identity.bytecode import referenced, usage_of
-from raypso.objectives.identity.parts import CODE, NAME, Parts
-from raypso.objectives.launcher import LAUNCHER_VARIABLE
+from raypso.objectives.identity.parts import CODE, Parts
 from raypso.objectives.loading import is_installed, is_users_own
 
 GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
@@ -70,38 +68,19 @@ class Walk:
         self._reads_data = reads_data
         self.names: set[str] = set()  # that the code mentions
         self.modules: set[str] = set()  # that it imports, or that its values come from
-        self._words: set[str] = set()  # in its strings, which may be names too
+        self.words: set[str] = set()  # in its strings, which may be names too
         self._changed: set[str] = set()
         contents: dict[str, bytes] | None = {} if reads_data else None
         known = -1
-        while known < (known := len(self.names) + len(self._words) + len(self._changed)):
+        while known < (known := len(self.names) + len(self.words) + len(self._changed)):
             self.parts = Parts(contents, skip)
             self.generators: dict[int, Any] = {}
-            self._texts: set[str] = set()
+            self.texts: set[str] = set()
             self._code_seen: set[int] = set()
             self._above: list[Any] = []
             self._visits = 0
             for path, value in roots.items():
                 self._visit(path, value)
-        if reads_data:
-            self._add_surroundings()
-
-    def _add_surroundings(self) -> None:
-        """The files and environment variables that the strings may name."""
-        texts = sorted(self._texts)
-        # A module's own __file__ serves to find its data; its code is known from the walk.
-        sources = {getattr(m, "__dict__", {}).get("__file__") for m in list(sys.modules.values())}
-        folders = [text for text in texts if text.strip("./") and os.path.isdir(text)]
-        folders += [os.path.dirname(text) or "." for text in texts if text in sources]
-        names = {word for text in texts for word in (text, *text.split())}
-        joined = {f"{folder}/{text.lstrip('/')}" for folder in folders[:20] for text in texts}
-        files_named = filter(os.path.isfile, (names | joined) - sources)
-        for name in sorted({os.path.abspath(name) for name in files_named}, key=os.path.basename):
-            self.parts.add_file(name, is_soft=name.startswith(("/bin/", "/usr/")))
-        if self.names & {"environ", "getenv"}:
-            for name in self._words & os.environ.keys():
-                if not LAUNCHER_VARIABLE.match(name):
-                    self.parts.add_soft(f"${name}", os.environ[name])
 
     def _visit(self, path: str, value: Any) -> None:
         self._visits += 1
@@ -122,21 +101,17 @@ class Walk:
                 self._above.pop()
 
     def _text(self, path: str, text: str) -> None:
-        if len(text) < _LONGEST_NAME and len(self._texts) < _MOST_PATHS and "\0" not in text:
-            self._texts.add(text)
+        if len(text) < _LONGEST_NAME and len(self.texts) < _MOST_PATHS and "\0" not in text:
+            self.texts.add(text)
             if "[]" not in path or len(text) < _MOST_KEYS:
-                self._words.update([text], re.findall(r"\w+", text))
-        if text.startswith("/") and " -" not in text and "\n" not in text:
-            # Its folders change when a project moves.
-            self.parts.add_soft(path + NAME, os.path.basename(text))
-            text = "/"
-        self.parts.add(path, text)
+                self.words.update([text], re.findall(r"\w+", text))
+        self.parts.add_text(path, text)
 
     def _members(self, path: str, namespace: Mapping[str, Any], looked_up: bool) -> None:
         """The mentioned ones; and where they are `looked_up` by a string, any that might be."""
         for name, member in sorted(namespace.items(), key=lambda item: item[0]):
             is_code = isinstance(member, FunctionType) and _is_own(member)
-            if name in self.names or (looked_up and (is_code or name in self._words)):
+            if name in self.names or (looked_up and (is_code or name in self.words)):
                 self._named(path, name, member)
 
     def _named(self, path: str, name: str, value: Any) -> None:
@@ -151,7 +126,7 @@ class Walk:
             self.generators[id(value)] = value
         elif isinstance(value, _NOT_DATA) or package in _NOT_DATA_MODULES:
             if "r" in str(getattr(value, "mode", "")):
-                self._texts.add(str(value.name))
+                self.texts.add(str(value.name))
         elif hasattr(kind, "nopython_signatures"):
             self._visit(path, value.py_func)
         elif isinstance(value, FunctionType | type | ModuleType):
@@ -271,11 +246,11 @@ class Walk:
         if isinstance(items, dict):
             by_key = self._has_room(path, items) and all(type(key) is str for key in items)
             # Of a table of options, the code may use only the few that it names.
-            picks = by_key and self._words & items.keys() and not self.names & _EVERY_ENTRY
+            picks = by_key and self.words & items.keys() and not self.names & _EVERY_ENTRY
             if not by_key:
                 self._visit(path, list(items))
             for key, item in items.items():
-                if picks and key not in self._words:
+                if picks and key not in self.words:
                     self.parts.soft.add(f"{path}[{key!r}]")
                 self._visit(f"{path}[{key!r}]" if by_key else f"{path}[]", item)
             return

@@ -104,6 +104,7 @@ class Auto:
                 "%.2g, so the best fitness is partly luck; set noisy=True (--noisy) to get the "
                 "point that is best on average, and its mean",
                 probe.noise,
+                extra={"setting": "noisy"},
             )
 
     def _placed(self, points: Floats, on_walls: bool) -> Floats:
