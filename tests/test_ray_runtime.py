@@ -1,5 +1,6 @@
 """The Ray that raypso starts itself, and a cluster that is joined by its address."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -138,6 +139,25 @@ def test_an_address_where_nothing_listens(cli):
     assert done.exit_code == 1 and "no Ray cluster answers" in done.stderr
 
 
+@pytest.mark.parametrize(("aborts", "connects"), [(4, True), (5, False)])
+def test_a_client_whose_server_aborts_tries_again(monkeypatch, aborts, connects):
+    """Ray takes two minutes to report a real abort, which it does with this error."""
+    attempts = []
+
+    def init(**options):
+        attempts.append(options["address"])
+        if len(attempts) <= aborts:
+            raise ConnectionAbortedError("Initialization failure from server")
+
+    monkeypatch.setattr("ray.init", init)
+    refusal = pytest.raises(raypso.RunError, match="Initialization failure")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"ray://127.0.0.1:{server.getsockname()[1]}"
+        with contextlib.nullcontext() if connects else refusal, runtime.joined(address):
+            pass
+    assert attempts == [address] * 5
+
+
 def test_an_existing_cluster_by_its_variable_and_by_ray_client():
     """`ray job submit` sets that variable; systems/test_two_hosts.py runs the command itself."""
     folder, port, client = runtime.private_folder(), free_port(), free_port()
@@ -147,13 +167,6 @@ def test_an_existing_cluster_by_its_variable_and_by_ray_client():
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": "0123456789abcdef" * 4,
     }
-    # The process that Ray starts for the first client dies, as it sometimes does by itself.
-    Path("sitecustomize.py").write_text(
-        "import os, sys\n"
-        f"if '--mode=specific-server' in sys.orig_argv and not os.path.exists('{folder}/died'):\n"
-        f"    os.mkdir('{folder}/died'), os._exit(1)\n"
-    )
-    variables["PYTHONPATH"] = os.getcwd()
     options = flags(
         port=port, include_dashboard=False, dashboard_agent_listen_port=free_port(),
         ray_client_server_port=client, num_cpus=2, temp_dir=folder, object_store_memory=10**8,
@@ -168,7 +181,6 @@ def test_an_existing_cluster_by_its_variable_and_by_ray_client():
         assert answer(result) == answer(expected)
         small = {"dimensions": 2, "iterations": 9, "seed": 1}
         remote = flags(**small, address=f"ray://127.0.0.1:{client}", workers=2)
-        result = raypso_json("run", "--function", "sphere", *remote, env=variables)
+        result = raypso_json("run", "--function", "sphere", *remote, env=variables, timeout=600)
         assert answer(result) == answer(raypso.minimize("sphere", **small))
-        assert os.path.exists(f"{folder}/died")
     shutil.rmtree(folder, ignore_errors=True)

@@ -97,6 +97,7 @@ def _connect(**options: Any) -> None:
             if not (isinstance(error, ConnectionAbortedError) and attempts_left):
                 cause = " ".join(str(error).split()) or type(error).__name__
                 raise RunError(f"Ray could not start: {cause}") from None
+            log.warning("Ray Client's server did not start; trying again")
             ray.shutdown()
 
 
