@@ -4,13 +4,7 @@ from importlib.util import find_spec
 
 from raypso.errors import InputError
 
-_MODULES = {
-    "gloo": "torch",
-    "plot": "matplotlib",
-    "hdf5": "h5py",
-    "cuda": "numba_cuda",
-    "tune": "pyarrow",
-}
+_MODULES = {"gloo": "torch", "plot": "matplotlib", "hdf5": "h5py", "cuda": "numba_cuda"}
 
 
 def require_extra(extra: str, who: str) -> None:

@@ -21,7 +21,9 @@ ANSWER = ("fun", "x", "nit", "nfev")
 
 def require(condition, reason):
     if not condition:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason, allow_module_level=True)
 
 
 def need_tool(name):

@@ -129,12 +129,14 @@ def test_the_schedulers_refusal_is_passed_on(cli, pbs):
 
 
 def test_two_ray_jobs_share_a_node_and_leave_nothing(cli, pbs, tmp_path):
+    narrow = "--cores", 2, "--evaluation-cores", 2, "--resources", "seat=1"
     jobs = [
         cli("submit", CONFIG, "--name", name, "--backend", "ray", *size).stdout.strip()
-        for name, size in (("wide", ["--chunks", 2]), ("narrow", ["--cores", 2]))
+        for name, size in (("wide", ["--chunks", 2]), ("narrow", narrow))
     ]
     assert [pbs(job) for job in jobs] == ["0", "0"], log_of("wide") + log_of("narrow")
     assert best_line() in log_of("wide") and best_line() in log_of("narrow")
+    assert "ray backend, 1 x 2 threads" in log_of("narrow")
     here = {p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == os.getcwd()}
     assert here <= set(family(os.getpid()))
     assert not list(Path().glob("raypso-jobs/*/launch-*"))

@@ -141,7 +141,7 @@ def test_an_address_where_nothing_listens(cli):
 
 @pytest.mark.parametrize(("aborts", "connects"), [(4, True), (5, False)])
 def test_a_client_whose_server_aborts_tries_again(monkeypatch, aborts, connects):
-    """Ray takes two minutes to report a real abort, which it does with this error."""
+    """Ray takes a minute or two to report a real abort, which it does with this error."""
     attempts = []
 
     def init(**options):
@@ -164,6 +164,7 @@ def test_an_existing_cluster_by_its_variable_and_by_ray_client():
     variables = os.environ | runtime.quiet_environment(folder)
     variables |= {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "GRPC_ENABLE_FORK_SUPPORT": "0",  # its handlers abort some forks of Ray Client's server
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": "0123456789abcdef" * 4,
     }

@@ -165,6 +165,11 @@ def test_bad_input(arguments, cause):
         SwarmSearch(**arguments).suggest("0")
 
 
+def test_a_mode_that_contradicts_the_tuners():
+    with pytest.raises(raypso.InputError, match="min in SwarmSearch and max in TuneConfig"):
+        SwarmSearch(mode="min").set_search_properties("loss", "max", SPACE)
+
+
 def test_every_kind_of_failure_counts_as_worst():
     searcher = searcher_of({"x": tune.uniform(-5, 5), "y": tune.uniform(-5, 5)})
     failures = itertools.cycle(

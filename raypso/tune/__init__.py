@@ -1,9 +1,8 @@
 """raypso as a search algorithm of Ray Tune."""
 
-from raypso.extras import require_extra
-
-require_extra("tune", "raypso.tune")
-
-from raypso.tune.searcher import SwarmSearch  # noqa: E402
+try:
+    from raypso.tune.searcher import SwarmSearch
+except ImportError as error:
+    raise ImportError(f'raypso.tune needs Ray Tune: pip install "raypso[tune]" ({error})') from None
 
 __all__ = ["SwarmSearch"]

@@ -72,6 +72,8 @@ class SwarmSearch(Searcher):
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
         _check_goal(metric, mode)
+        if self._metric in (None, metric) and mode and self._mode not in (None, mode):
+            raise InputError(f"mode: is {self._mode} in SwarmSearch and {mode} in TuneConfig")
         self._metric, self._mode = self._metric or metric, self._mode or mode
         if self._has_own_space:
             return not has_domains(config)

@@ -93,7 +93,7 @@ def _connect(**options: Any) -> None:
                 ray.init(logging_level=logging.ERROR, **options)
             return
         except Exception as error:
-            # About one fork in fifteen of Ray Client's server aborts (ray-project/ray#63202).
+            # Ray Client's server sometimes aborts as it forks (ray-project/ray#63202).
             if not (isinstance(error, ConnectionAbortedError) and attempts_left):
                 cause = " ".join(str(error).split()) or type(error).__name__
                 raise RunError(f"Ray could not start: {cause}") from None
