@@ -4,15 +4,13 @@ import contextlib
 import os
 from collections.abc import Callable
 
-import ray
-
 from raypso.backends.base import Backend, DirectLink, Driver
 from raypso.backends.machine import fill_cores, usable_cores
 from raypso.backends.ray import runtime
 from raypso.backends.ray.lockstep import run_lockstep
 from raypso.backends.ray.losses import unless_ray_is_gone
 from raypso.backends.ray.pool import CallPool, SocketPool
-from raypso.backends.ray.resources import Needs, held_resources
+from raypso.backends.ray.resources import Needs, free_cpus, held_resources
 from raypso.config.settings import Settings
 from raypso.engines.queue.worker import threaded_slots
 from raypso.errors import InputError, ObjectiveError, needs_the_main_thread
@@ -48,7 +46,8 @@ class RayBackend(Backend):
             return self._size_here(settings, lean)
         is_python = calling(self._objective, settings) == "pointwise"
         lean = lean or is_python or self._objective.submits_tasks or bool(held_resources())
-        workers, threads = fill_cores(int(ray.available_resources().get("CPU", 1)), settings, lean)
+        is_decided = settings.workers and (settings.threads or lean)
+        workers, threads = fill_cores(1 if is_decided else free_cpus(), settings, lean)
         least = settings.threads or settings.fewest_threads
         while threads > least and self._needs(settings, threads).room() < workers:
             threads -= 1

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import sys
+import time
 from typing import Any
 
 import ray
@@ -16,6 +17,7 @@ from raypso.objectives.ray_session import is_client
 from raypso.objectives.thread_counts import thread_variables
 
 _OWN_OPTIONS = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}
+_RELEASING_SECONDS = 0.5
 
 
 def held_resources() -> dict[str, float]:
@@ -24,6 +26,13 @@ def held_resources() -> dict[str, float]:
         with contextlib.suppress(AssertionError):  # as Ray says that it is neither
             return ray.get_runtime_context().get_assigned_resources()
     return {}
+
+
+def free_cpus() -> int:
+    """Ray takes a moment to count those that an earlier run has just given back."""
+    if ray.available_resources().get("CPU", 0) < ray.cluster_resources().get("CPU", 0):
+        time.sleep(_RELEASING_SECONDS)
+    return int(ray.available_resources().get("CPU", 1))
 
 
 class Needs:
