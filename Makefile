@@ -20,6 +20,7 @@ test-floors:
 
 test-systems: $(VENV)/has-test $(VENV)/has-systems
 	$(BIN)/pytest tests/systems
+	$(BIN)/pytest -m slow
 
 soak: $(VENV)/has-test
 	PATH="$(BIN):$$PATH" $(BIN)/python tests/soak.py

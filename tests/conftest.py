@@ -59,12 +59,16 @@ def _no_ray_unless_asked_for(request, _shared_ray):
 @pytest.fixture
 def callers_ray(_shared_ray, tmp_path_factory):
     """A Ray that the caller started, with its outward calls off. Its GPU is only a number."""
+    import ray
+    from support import wait_until
+
     from raypso.backends.ray import runtime
     from raypso.objectives.ray_session import is_connected
 
     if not is_connected():
         with contextlib.chdir(tmp_path_factory.getbasetemp()):  # which outlasts this test's folder
             _shared_ray.enter_context(runtime.private(6, 200 << 20, gpus=1, resources={"seat": 2}))
+    wait_until(lambda: ray.available_resources().get("CPU") == 6)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -34,6 +34,11 @@ def need_module(name):
     require(importlib.util.find_spec(name), f"{name} is not installed")
 
 
+def slow(*values, **options):
+    """A costly variant of a case that CI runs. `make test-systems` runs these."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
+
+
 def mpiexec(ranks):
     need_tool("mpiexec")
     return ["mpiexec", "-n", str(ranks)]

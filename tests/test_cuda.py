@@ -20,6 +20,7 @@ from support import (
     need_module,
     raypso_json,
     require,
+    slow,
     wait_until,
 )
 
@@ -179,7 +180,7 @@ def test_a_run_resumes_on_either_device_and_keeps_its_own(topology):
     assert_same_record("a.db", "whole.db")
 
 
-@pytest.mark.parametrize("topology", TOPOLOGIES)
+@pytest.mark.parametrize("topology", [slow("global"), slow("ring"), "nearest"])
 def test_mpi_ranks(topology):
     settings = SWARM | TOPOLOGIES[topology] | {"max_evals": 24}  # the last rank's share is none
     raypso.minimize("sphere", db="cpu.db", **settings)

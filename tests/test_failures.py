@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import NonlinearConstraint
-from support import RAYPSO, answer, execute, mpiexec, record_of, sql
+from support import RAYPSO, answer, execute, mpiexec, record_of, slow, sql
 
 import raypso
 
@@ -101,7 +101,7 @@ def test_a_constraint_is_called_once_for_each_point_and_may_fail(objective):
     assert result.success and (result.x >= 1).all()
 
 
-@pytest.mark.parametrize("mode", [{}, {"asynchronous": True}], ids=str)
+@pytest.mark.parametrize("mode", [{}, slow({"asynchronous": True})], ids=str)
 def test_a_box_that_mostly_fails_is_searched_on(mode):
     def fun(x):
         if np.abs(x - 1).max() > 1.5:  # it works in 2.7% of the box

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import Bounds
-from support import RAYPSO, ROOT, answer, execute
+from support import RAYPSO, ROOT, answer, execute, slow
 
 import raypso
 from raypso.config.build import build_settings, from_keywords
@@ -117,7 +117,7 @@ def test_very_long_times(cli, seconds):
         assert cli("submit", "a.toml", "--dry-run", "--walltime", walltime).exit_code == 2
 
 
-@pytest.mark.parametrize("name", [b"Gr\xf6\xdfe", "数据 it's".encode()])
+@pytest.mark.parametrize("name", [b"Gr\xf6\xdfe", slow("数据 it's".encode())])
 def test_a_folder_with_any_name(name):
     folder = Path(os.fsdecode(name))
     folder.mkdir()

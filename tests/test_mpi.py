@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import RAYPSO, answer, execute, flags, mpiexec, record_of, sql
+from support import RAYPSO, answer, execute, flags, mpiexec, record_of, slow, sql
 
 import raypso
 
@@ -25,7 +25,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 5, 16])
+@pytest.mark.parametrize("ranks", [1, 2, 3, 5, slow(16)])
 def test_any_number_of_ranks_gives_the_local_result_and_record(ranks):
     cases = CASES[:2] if ranks == 16 else CASES
     script = f"""

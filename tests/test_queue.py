@@ -157,6 +157,7 @@ def test_a_lost_actor_repeats_only_its_trial_in_flight(caplog, number, mode):
         assert answer(result) == answer(raypso.minimize(lambda x: float(x @ x), BOX, **settings))
 
 
+@pytest.mark.slow
 def test_the_example_runs_auto_on_every_worker_asynchronously():
     placement = "--workers", 10, "--asynchronous", "--db", "fit.db", "--max-evals", 150
     result = raypso_json("run", EXAMPLE, *placement, "--seed", 1, launcher=mpiexec(10))

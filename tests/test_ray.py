@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 import pytest
 import ray
-from support import answer, need_module, record_of, sql, wait_until
+from support import answer, need_module, record_of, slow, sql, wait_until
 
 import raypso
 
@@ -27,7 +27,7 @@ BOX = [(-3, 3)] * 2
         ("zmq", 1, 2, 5),
         ("zmq", 2, 2, 203),
         ("zmq", 3, 2, 90),
-        ("zmq", 5, 1, 5),
+        slow("zmq", 5, 1, 5),
         ("gloo", 1, 1, 203),
         ("gloo", 3, 2, 90),
     ],

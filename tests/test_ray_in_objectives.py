@@ -11,7 +11,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 import ray
-from support import alive, answer, wait_until
+from support import alive, answer, slow, wait_until
 
 import raypso
 from raypso.config.settings import Settings
@@ -115,7 +115,7 @@ def test_a_class_that_uses_ray_survives_a_crash_under_a_timeout(callers_ray):
     assert ray.get([builds.add.remote(0), closes.add.remote(0)]) == [2, 1]
 
 
-@pytest.mark.parametrize("method", ["auto", "classic"])
+@pytest.mark.parametrize("method", ["auto", slow("classic")])
 def test_runs_in_tasks_that_hold_every_cpu(two_cpus_free, method):
     settings = {"dimensions": 2, "method": method, "iterations": 3}
     meeting = Counter.remote()

@@ -20,6 +20,7 @@ from support import (
     need_tool,
     raypso_json,
     recorded_iteration,
+    slow,
     sql,
     started,
     wait_until,
@@ -77,7 +78,7 @@ def test_an_objective_with_tasks_and_a_timeout_gets_a_private_ray_and_no_other(f
     assert on_loopback_alone(*run) == answer(expected)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [slow(signal.SIGINT), signal.SIGTERM, signal.SIGKILL])
 def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
     home = tmp_path / "home"
     home.mkdir()

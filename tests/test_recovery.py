@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import answer
+from support import answer, slow
 
 import raypso
 
@@ -36,7 +36,7 @@ def in_lockstep(monkeypatch):
 @pytest.mark.usefixtures("in_lockstep")
 @pytest.mark.parametrize(
     ("number", "collective"),
-    [(signal.SIGKILL, "zmq"), (signal.SIGKILL, "gloo"), (signal.SIGSTOP, "zmq")],
+    [(signal.SIGKILL, "zmq"), slow(signal.SIGKILL, "gloo"), (signal.SIGSTOP, "zmq")],
 )
 def test_a_lost_actor_is_replaced_without_a_database(caplog, number, collective):
     seen = []

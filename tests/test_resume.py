@@ -1,3 +1,4 @@
+import functools
 import random
 import signal
 from collections import Counter
@@ -15,6 +16,7 @@ from support import (
     raypso_json,
     record_of,
     recorded_iteration,
+    slow,
     sql,
     started,
     wait_until,
@@ -57,31 +59,37 @@ def test_an_extended_run_equals_an_unbroken_one(neighbors, short, long):
     assert record_of("cut.db") == record_of("whole.db")
 
 
-@pytest.fixture(scope="module", params=soak.ENGINES)
-def unbroken(request, tmp_path_factory):
-    return request.param, soak.unbroken(tmp_path_factory.mktemp("unbroken"), request.param)
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return functools.cache(functools.partial(soak.unbroken, tmp_path_factory.mktemp("unbroken")))
 
 
 @pytest.mark.parametrize(
-    ("victim", "number"),
+    ("engine", "victim", "number"),
     [
-        ("local driver", signal.SIGKILL),
-        ("local driver", signal.SIGTERM),
-        ("rank", signal.SIGKILL),
-        ("rank", signal.SIGINT),
-        ("ray driver", signal.SIGTERM),
-        ("actor", signal.SIGKILL),
+        ("lockstep", "local driver", signal.SIGKILL),
+        ("lockstep", "local driver", signal.SIGTERM),
+        slow("lockstep", "rank", signal.SIGKILL),
+        ("lockstep", "rank", signal.SIGINT),
+        slow("lockstep", "ray driver", signal.SIGTERM),
+        ("lockstep", "actor", signal.SIGKILL),
+        ("queue", "local driver", signal.SIGKILL),
+        slow("queue", "local driver", signal.SIGTERM),
+        ("queue", "rank", signal.SIGKILL),
+        slow("queue", "rank", signal.SIGINT),
+        ("queue", "ray driver", signal.SIGTERM),
+        slow("queue", "actor", signal.SIGKILL),
     ],
 )
-def test_a_killed_run_loses_nothing(tmp_path, unbroken, victim, number):
+def test_a_killed_run_loses_nothing(tmp_path, unbroken, engine, victim, number):
     rng = random.Random(f"{victim} {number}")
-    soak.kill_and_compare(rng, victim, number, tmp_path / "a.db", *unbroken)
+    soak.kill_and_compare(rng, victim, number, tmp_path / "a.db", engine, unbroken(engine))
 
 
 @pytest.mark.parametrize(
     ("ranks", "mode"), [(0, []), (2, []), (2, ["--asynchronous"])], ids=["local", "mpi", "async"]
 )
-@pytest.mark.parametrize("method", ["classic", "auto"])
+@pytest.mark.parametrize("method", [slow("classic"), "auto"])
 def test_only_evaluations_in_flight_are_repeated(ranks, mode, method):
     Path("slow.py").write_text(SLOW)
     settings = SMALL | {"bounds": (-1, 1), "iterations": 4, "record_every": 1000}
