@@ -4,8 +4,18 @@ import contextlib
 import pickle
 import signal
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+
+@contextlib.contextmanager
+def signals_unwrapped() -> Iterator[None]:
+    """Ray passes on what a signal handler raised as the cause of a SystemError."""
+    try:
+        yield
+    except SystemError as error:
+        raise error.__cause__ or error from None
 
 
 class InputError(ValueError):

@@ -1,4 +1,4 @@
-"""Processes: their environment, the end of every descendant, and a forked child's signals."""
+"""Processes: their environment and cores, the end of descendants, and a forked child's signals."""
 
 import contextlib
 import ctypes
@@ -30,6 +30,12 @@ def environment(changes: Mapping[str, str]) -> Iterator[None]:
             os.environ.pop(name, None)
             if value is not None:
                 os.environ[name] = value
+
+
+def allowed_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 def adopt_orphans() -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from raypso.backends.machine import launcher_rank
+from raypso.backends.ranks import launcher_rank
 from raypso.config.build import Given, build_settings
 from raypso.config.remarks import warn_of_ignored
 from raypso.config.settings import Settings

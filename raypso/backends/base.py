@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
-from raypso.backends.machine import launcher_rank, launcher_size
+from raypso.backends.ranks import is_one_of_several_ranks, warn_of_tasks_without_mpi
 from raypso.config import choices
 from raypso.config.settings import Settings
 from raypso.engines.job import Job
@@ -97,11 +97,11 @@ def backend_name(backend: str | None, workers: int | None, needs_ray: bool, comm
         return "mpi"
     if backend:
         return backend
-    launched = launcher_rank() is not None or launcher_size() is not None
-    wants_ray = needs_ray or (workers or 1) != 1
-    if launched and not (wants_ray and launcher_size() == 1):
+    if is_one_of_several_ranks():
         return "mpi"
-    return "ray" if wants_ray else "local"
+    if not needs_ray:  # a Ray cluster's own tasks are no ranks
+        warn_of_tasks_without_mpi()
+    return "ray" if needs_ray or (workers or 1) != 1 else "local"
 
 
 def open_backend(name: str, comm: Any) -> Backend:

@@ -1,12 +1,11 @@
 """One worker, with threads, in the driver's own process."""
 
 import contextlib
-import os
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
 
 from raypso.backends.base import Backend, DirectLink, Driver
-from raypso.backends.machine import usable_cores
+from raypso.backends.machine import threads_on, usable_cores
 from raypso.config.settings import Settings
 from raypso.engines.queue.messages import Message, Task
 from raypso.engines.queue.worker import QueueWorker
@@ -45,15 +44,14 @@ class LocalBackend(Backend):
         if objective.uses_ray and settings.timeout and not is_connected():
             from raypso.backends.ray import runtime
 
-            address = os.environ.get("RAY_ADDRESS", "local")
             self._stack.enter_context(
-                runtime.private(usable_cores(), runtime.store_bytes(settings), gpus=None)
-                if address == "local"
-                else runtime.joined(address)
+                runtime.joined(address)
+                if (address := runtime.address_to_join(settings))
+                else runtime.private(usable_cores(), runtime.store_bytes(settings), gpus=None)
             )
 
     def size(self, settings: Settings) -> tuple[int, int, int]:
-        return 1, settings.threads or max(usable_cores(), settings.fewest_threads), 1
+        return 1, threads_on(usable_cores(), settings), 1
 
     def run(
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]

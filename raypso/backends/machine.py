@@ -1,31 +1,11 @@
-"""What this process may use of its machine, and whether an MPI launcher started it."""
+"""What this process may use of its machine."""
 
 import contextlib
 import os
 from pathlib import Path
 
 from raypso.config.settings import Settings
-
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
-
-
-def _first_number(names: tuple[str, ...]) -> int | None:
-    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdecimal()), None)
-
-
-def launcher_rank() -> int | None:
-    return _first_number(_RANK_VARIABLES)
-
-
-def launcher_size() -> int | None:
-    return _first_number(_SIZE_VARIABLES)
-
-
-def allowed_cores() -> set[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))
+from raypso.processes import allowed_cores
 
 
 def _cgroup_files(controller: str, name: str) -> list[list[str]]:
@@ -57,12 +37,17 @@ def usable_memory() -> int:
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *sizes])
 
 
+def threads_on(cores: int, settings: Settings) -> int:
+    """The threads of a worker that has so many cores to itself."""
+    return settings.threads or max(cores, settings.fewest_threads)
+
+
 def fill_cores(cores: int, settings: Settings, lean: bool = False) -> tuple[int, int]:
     """Choose whichever of workers and threads is not given, so that together they use `cores`.
 
     A `lean` worker gets no more threads than one evaluation needs.
     """
-    threads, least = settings.threads, settings.fewest_threads
+    least = threads_on(0, settings)
     most = settings.most_at_once or cores
-    workers = settings.workers or max(1, min(cores // (threads or least), most))
-    return workers, threads or (least if lean else max(least, cores // workers))
+    workers = settings.workers or max(1, min(cores // least, most))
+    return workers, least if lean else threads_on(cores // workers, settings)

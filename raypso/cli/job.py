@@ -6,7 +6,7 @@ import click
 
 from raypso.cli.job_options import job_flags, problem_and_request
 
-_PLACEMENT = ("backend", "workers", "threads", "container", "image")
+_PLACEMENT = ("scheduler", "backend", "workers", "threads", "container", "image")
 
 
 @click.command()

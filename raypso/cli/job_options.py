@@ -18,15 +18,18 @@ from raypso.cli.options import (
 from raypso.cluster.submit import Problem
 from raypso.config.cluster import REQUEST_FIELDS, Request, build_request, read_site
 from raypso.config.settings import FIELDS
-from raypso.errors import InputError
+
+
+def request_flags(keys: Iterable[str], other_defaults: Mapping[str, Any] = {}) -> Decorator:
+    site = click.option("--site", metavar="FILE", help="Defaults. [~/.config/raypso/site.toml]")
+    request = setting_flags(keys, table=REQUEST_FIELDS, other_defaults=other_defaults)
+    return lambda command: request(site(command))
 
 
 def job_flags(keys: Iterable[str] = REQUEST_FIELDS) -> Decorator:
     """These flags of a job's request, then the run's settings."""
-    site = click.option("--site", metavar="FILE", help="Defaults. [~/.config/raypso/site.toml]")
-    request = setting_flags(keys, table=REQUEST_FIELDS)
     run = setting_flags([key for key in FIELDS if key not in (*REQUEST_FIELDS, "address")])
-    return lambda command: request(site(run(command)))
+    return lambda command: request_flags(keys)(run(command))
 
 
 def problem_and_request(
@@ -39,8 +42,8 @@ def problem_and_request(
     request = build_request({**site, **given_flags(asked)})
     flags |= {key: value for key, value in defaults.items() if key not in layered(config, flags)}
     settings = settings_from(config, flags)
-    for key in settings.ray_keys if request.backend in ("mpi", "local") else ():
-        raise InputError(f"{key}: is for Ray, not for the {request.backend} backend")
+    if request.backend != "auto":
+        settings.check_backend(request.backend)
     if config and not request.name:
         request = replace(request, name=Path(config).stem)
     return Problem(settings, as_arguments(config, flags)), request

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from raypso.backends.machine import launcher_rank
+from raypso.backends.ranks import launcher_rank
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.files import read_config
 from raypso.config.remarks import warn_of_ignored
@@ -23,7 +23,10 @@ def _flag(key: str) -> str:
 
 
 def setting_flags(
-    keys: Iterable[str] = FIELDS, defaults: bool = True, table: Mapping[str, Any] = FIELDS
+    keys: Iterable[str] = FIELDS,
+    defaults: bool = True,
+    table: Mapping[str, Any] = FIELDS,
+    other_defaults: Mapping[str, Any] = {},
 ) -> Decorator:
     """Values stay text here, so that a flag and a config key get the same checks and errors."""
 
@@ -37,7 +40,9 @@ def setting_flags(
                 names[0] += f"/--no-{names[0][2:]}"
                 command = click.option(*names, default=None, help=meaning)(command)
                 continue
-            if defaults and default and not meaning.endswith("]"):
+            if key in other_defaults:
+                meaning = f"{meaning.partition(' [')[0]} [{other_defaults[key]}]"
+            elif defaults and default and not meaning.endswith("]"):
                 meaning += f" [{default}]"
             if key == "backend":
                 command = click.option("-u", "--use-openmpi", is_flag=True, help="--backend mpi")(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from raypso import terminal
-from raypso.backends.machine import launcher_rank
+from raypso.backends.ranks import is_one_of_several_ranks, launcher_rank
 from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
 from raypso.report.text import to_json
 
@@ -41,7 +41,7 @@ class Program(click.Group):
 
 def _speaks(error: BaseException) -> bool:
     """Under MPI, rank 0 speaks for all."""
-    if launcher_rank() is None:
+    if launcher_rank() is None or not is_one_of_several_ranks():
         return True
     if "mpi4py.MPI" not in sys.modules:
         # Ranks that did read their config are waiting in MPI for those that could not.

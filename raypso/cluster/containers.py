@@ -2,7 +2,6 @@
 
 import os
 import pwd
-import subprocess
 import sys
 from collections.abc import Iterable
 
@@ -33,12 +32,6 @@ echo 1 >"$RAYPSO_STATUS"
 python "$@"
 echo $? >"$RAYPSO_STATUS"
 """
-
-
-def mpiexec_options() -> list[str]:
-    """Neither MPICH's open descriptor nor its shared memory reaches a rank in a container."""
-    version = subprocess.run(["mpiexec", "--version"], capture_output=True, text=True).stdout
-    return ["-pmi-port", "-genv", "MPIR_CVAR_NOLOCAL", "1"] if "HYDRA" in version else []
 
 
 def python_command(engine: str | None, image: str, folders: Iterable[str]) -> list[str]:

@@ -30,7 +30,7 @@ def labelled_run(db: str, label: str) -> Row | None:
 def run_job(request: Request, problem: Problem, folder: Path, stop_after: float | None) -> int:
     """Returns the run's exit status."""
     deadline = time.monotonic() + (float("inf") if stop_after is None else stop_after)
-    scheduler, settings = scheduler_of_this_job(), problem.settings
+    scheduler, settings = scheduler_of_this_job(request.scheduler), problem.settings
     db, label = settings.db or str(folder / DATABASE), settings.label or folder.name
     folder.mkdir(parents=True, exist_ok=True)
     earlier = labelled_run(db, label)

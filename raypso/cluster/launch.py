@@ -12,28 +12,24 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from raypso.backends.ray.runtime import custom_resources, private_folder, store_bytes
-from raypso.cluster import containers, node
+from raypso.cluster import containers, mpiexec, node
 from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import Problem
 from raypso.config.cluster import Request
-from raypso.errors import InputError, RunError
+from raypso.errors import InputError
 from raypso.processes import WARNING_SIGNALS, is_unhandled
 
 _STOP_SECONDS = 12
 # These describe one host or one task, and each has its own.
 _NOT_COPIED = re.compile(
-    r"(PBS|SLURM|SLURMD)_.*|CUDA_VISIBLE_DEVICES|HOSTNAME|TMPDIR|PWD|_|SHELLOPTS|BASHOPTS|.*\W.*"
+    r"(PBS|SLURM|SLURMD)_(?!CPUS_PER_TASK).*|PMIX?_(?!MCA_|INSTALL_PREFIX).*|CUDA_VISIBLE_DEVICES"
+    r"|HOSTNAME|TMPDIR|PWD|_|SHELLOPTS|BASHOPTS|.*\W.*"
 )
-# Ranks have threads, so Open MPI must not bind each to one core.
-_MPI_VARIABLES = {
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-}
 
 
 class RayDidNotStart(Exception):
@@ -50,10 +46,11 @@ class Launcher:
         workers: dict[str, int],
         threads: int,
         deadline: float,
+        stop_seconds: float = _STOP_SECONDS,
     ) -> None:
         self._scheduler, self._request, self._problem = scheduler, request, problem
         self._folder, self._workers, self._threads = folder, workers, threads
-        self._deadline = deadline
+        self._deadline, self._stop_seconds = deadline, stop_seconds
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -64,7 +61,7 @@ class Launcher:
             self._stack.callback(shutil.rmtree, folder, ignore_errors=True)
         for number in signal.SIGTERM, signal.SIGINT, *filter(is_unhandled, WARNING_SIGNALS):
             self._stack.callback(signal.signal, number, signal.signal(number, self._stop_now))
-        self._python = self._write_entry()
+        self._enter, self._python = self._write_entries()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -77,23 +74,31 @@ class Launcher:
     def stopping(self) -> bool:
         return time.monotonic() >= self._deadline
 
-    def _write_entry(self) -> list[str]:
-        """Tasks on other hosts start in the home folder with a bare environment."""
+    def _write_entries(self) -> tuple[list[str], list[str]]:
+        """The words that run a command, and Python, as this process would.
+
+        Tasks on other hosts start in the home folder with a bare environment.
+        """
         request = self._request
         if request.container and not shutil.which(request.container):
             raise InputError(f"--container: {request.container} is not on the job's PATH")
         # Signals do not reliably pass through mpiexec and container engines; a file does.
         variables = os.environ | {"RAYPSO_STOP_FILE": str(self._shared / node.STOP)}
         python = containers.python_command(request.container, request.image, self._folders())
-        lines = [
+        lines = ["unset OMP_NUM_THREADS"]  # PBS sets it for each task
+        lines += [
             f"export {name}={shlex.quote(value)}"
             for name, value in variables.items()
             if not _NOT_COPIED.fullmatch(name)
         ]
-        lines += [f"cd {shlex.quote(os.getcwd())} || exit 1", f'exec {shlex.join(python)} "$@"']
-        entry = self._shared / "python.sh"
-        entry.write_text("\n".join(lines) + "\n", errors="surrogateescape")
-        return ["/bin/sh", str(entry)]
+        lines.append(f"cd {shlex.quote(os.getcwd())} || exit 1")
+
+        def entry(name: str, words: list[str]) -> list[str]:
+            text = "\n".join([*lines, f'exec {shlex.join(words)} "$@"\n'])
+            (self._shared / name).write_text(text, errors="surrogateescape")
+            return ["/bin/sh", str(self._shared / name)]
+
+        return entry("enter.sh", []), entry("python.sh", python)
 
     def _folders(self) -> list[str]:
         """Those that a container must see."""
@@ -114,28 +119,34 @@ class Launcher:
         command = ["-m", "raypso", *command, "--backend", backend]
         command += ["--workers", str(workers), "--threads", str(self._threads)]
         if backend == "ray":
-            return self._on_ray(command)
+            return self.on_ray(command)
         if backend == "local":
             return self._wait(subprocess.Popen([*self._python, *command]))
-        return self._under_mpiexec(command)
+        return self.under_mpiexec(command)
 
-    def _under_mpiexec(self, command: list[str]) -> int:
-        if not shutil.which("mpiexec"):
-            raise RunError("mpiexec is not on PATH; add --setup 'module load ...' for your MPI")
-        ranks = [host for host, count in self._workers.items() for _ in range(count)]
-        (machines := self._scratch / "machines").write_text("\n".join(ranks) + "\n")
-        variables = _MPI_VARIABLES | self._scheduler.mpi_variables(self._scratch)
-        options = containers.mpiexec_options() if self._request.container else []
-        launcher = "mpiexec", *options, "-n", str(len(ranks)), "-machinefile", str(machines)
-        return self._wait(
-            subprocess.Popen(
-                [*launcher, *self._python, *command],
-                env=variables | os.environ,
-                stdin=subprocess.DEVNULL,
-            )
-        )
+    def under_mpiexec(self, command: list[str]) -> int:
+        """Runs Python with these arguments, as a rank for each worker."""
+        words = mpiexec.command(self._workers, self._scratch, bool(self._request.container))
+        variables = mpiexec.VARIABLES | self._scheduler.mpi_variables(self._scratch, self._enter)
+        return self._wait(self._start([*words, *self._python, *command], variables))
 
-    def _on_ray(self, command: list[str]) -> int:
+    def on_each_host(self, command: list[str]) -> None:
+        """Runs Python with these arguments and the host's name. PBS would not pass on a status."""
+        tasks = [self._start_on(host, [*command, host]) for host in self._workers]
+        for task in tasks:
+            self._wait(task)
+
+    def _start_on(self, host: str, command: list[str]) -> subprocess.Popen[bytes]:
+        is_here = host == next(iter(self._workers))
+        remote = [] if is_here else self._scheduler.remote(host)
+        return self._start([*remote, *self._python, *command])
+
+    def _start(self, words: list[str], defaults: Mapping[str, str] = {}) -> subprocess.Popen[bytes]:
+        variables = {**defaults, **self._scheduler.launching_environment()}
+        return subprocess.Popen(words, env=variables, stdin=subprocess.DEVNULL)
+
+    def on_ray(self, command: list[str]) -> int:
+        """Runs Python with these arguments and `--address`."""
         settings = self._problem.settings
         plan = node.Plan(
             hosts=list(self._workers),
@@ -152,9 +163,8 @@ class Launcher:
         agents = []
         try:
             for index, host in enumerate(plan.hosts):
-                start = self._scheduler.remote(host) if index else []
-                agent = *self._python, "-m", node.__name__, str(self._shared), str(index)
-                agents.append(subprocess.Popen([*start, *agent], stdin=subprocess.DEVNULL))
+                agent = ["-m", node.__name__, str(self._shared), str(index)]
+                agents.append(self._start_on(host, agent))
 
             def give_up_if_a_host_has() -> None:
                 # pbsdsh reports success whatever its task did, so any end counts.
@@ -167,7 +177,7 @@ class Launcher:
             node.report_failure(self._shared, str(error))
         finally:
             (self._shared / node.DONE).touch()
-            _end(agents)
+            _end(agents, self._stop_seconds)
         if not (self._shared / node.READY).exists():
             if self.stopping:
                 return 128 + signal.SIGTERM
@@ -182,7 +192,7 @@ class Launcher:
             time.sleep(0.1)
         if process.poll() is None:
             (self._shared / node.STOP).touch()
-            _end([process])
+            _end([process], self._stop_seconds)
         return process.returncode if process.returncode >= 0 else 128 - process.returncode
 
 
@@ -194,9 +204,9 @@ def _address_of(hosts: list[str]) -> str:
         raise RayDidNotStart(f"cannot look up {hosts[0]}: {error}") from None
 
 
-def _end(processes: list[subprocess.Popen[bytes]]) -> None:
+def _end(processes: list[subprocess.Popen[bytes]], patience: float) -> None:
     """They have been told to stop. Give them time, then insist."""
-    for insist, seconds in (subprocess.Popen.terminate, _STOP_SECONDS), (subprocess.Popen.kill, 3):
+    for insist, seconds in (subprocess.Popen.terminate, patience), (subprocess.Popen.kill, 3):
         deadline = time.monotonic() + seconds
         while any(p.poll() is None for p in processes) and time.monotonic() < deadline:
             time.sleep(0.05)

@@ -8,7 +8,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from raypso.cluster.layout import place_workers
 from raypso.cluster.schedulers import Scheduler
@@ -71,15 +71,27 @@ def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder:
     # Time to checkpoint and to stop Ray.
     margin = min(max(request.walltime // 10, 15), 120)
     options = {"folder": folder, "backend": request.backend, "workers": workers, "threads": threads}
-    if request.container:
-        image = os.path.abspath(request.image) if os.path.exists(request.image) else request.image
-        options |= {"container": request.container, "image": image}
     command = [
-        f"exec {shlex.quote(sys.executable)} -m raypso job",
-        *(f"--{key} {shlex.quote(str(value))}" for key, value in options.items()),
+        *job_options(scheduler, request, options),
         f"--stop-after $(({request.walltime - margin} - SECONDS))",
         shlex.join(problem.arguments),
     ]
+    return batch_script(scheduler, request, folder, gpus, ["raypso job", *command])
+
+
+def job_options(scheduler: Scheduler, request: Request, more: dict[str, Any]) -> list[str]:
+    """What a command in the job needs to know of the request, and `more`."""
+    options = {"scheduler": scheduler.name} | more
+    if request.container:
+        image = os.path.abspath(request.image) if os.path.exists(request.image) else request.image
+        options |= {"container": request.container, "image": image}
+    return [f"--{key} {shlex.quote(str(value))}" for key, value in options.items()]
+
+
+def batch_script(
+    scheduler: Scheduler, request: Request, folder: Path, gpus: int, module: list[str]
+) -> str:
+    """`module` is the lines of shell that follow `python -m`."""
     lines = [
         "#!/bin/bash -l",
         *scheduler.directives(request, job_name(request.name or "raypso"), gpus),
@@ -87,9 +99,10 @@ def job_script(scheduler: Scheduler, request: Request, problem: Problem, folder:
         f"mkdir -p {shlex.quote(str(folder))}",
         f"exec >>{shlex.quote(str(folder / LOG))} 2>&1",
         f"cd {shlex.quote(os.getcwd())} || exit 1",
+        *scheduler.preamble,
         *request.setup,
         "",
-        " \\\n    ".join(command),
+        f"exec {shlex.quote(sys.executable)} -m " + " \\\n    ".join(module),
     ]
     return "\n".join(lines) + "\n"
 

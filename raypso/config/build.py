@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from raypso.config import coordinates, values
+from raypso.config import coordinates, ray_options, values
 from raypso.config.choices import (
     ASYNCHRONOUS_METHODS,
     ASYNCHRONOUS_TOPOLOGIES,
@@ -18,7 +18,7 @@ from raypso.config.choices import (
     usual_population,
 )
 from raypso.config.parameters import require_an_integer, walls_of
-from raypso.config.settings import FIELDS, RAY_ONLY, SWARM_ONLY, DefaultWidth, Settings
+from raypso.config.settings import CHOOSING_RAY, FIELDS, SWARM_ONLY, DefaultWidth, Settings
 from raypso.errors import InputError
 from raypso.logs import log
 
@@ -231,9 +231,9 @@ class _Draft(dict[str, Any]):
             )
         if backend == "local" and workers != 1:
             raise self.error("workers", "the local backend has one worker; use threads, or ray")
-        for key in "address", *RAY_ONLY:
+        for key in CHOOSING_RAY:
             if backend not in (None, "ray") and self.get(key):
-                raise self.error(key, f"is for Ray, not for the {backend} backend")
+                raise self.error(key, ray_options.refusal(backend))
         if "threads" in self:
             self["threads"] = max(self["threads"], self.get("evaluation_cores", 1))
 

@@ -15,6 +15,10 @@ _RAYS_NAMES = {
 _FINEST = 1e-4  # Ray counts in these
 
 
+def refusal(backend: str | None) -> str:
+    return f"is for Ray, not for the {backend} backend"
+
+
 def _table(value: Any, example: str) -> Mapping[str, Any]:
     if isinstance(value, str):
         try:

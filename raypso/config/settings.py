@@ -9,6 +9,7 @@ from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.coordinates import Range, Walls
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import list_of, one_of, positive, real, switch, whole
+from raypso.errors import InputError
 from raypso.logs import LOG_LEVELS
 
 
@@ -231,6 +232,10 @@ class Settings:
         """The settings that are given and that only Ray can honour."""
         return [key for key in RAY_ONLY if getattr(self, key)]
 
+    def check_backend(self, backend: str | None) -> None:
+        for key in self.ray_keys if backend != "ray" else ():
+            raise InputError(f"{key}: {ray_options.refusal(backend)}")
+
     def widened(self, evaluations_at_once: int) -> "Settings":
         """With `auto`'s default width grown to what the user asked for, and from then on fixed."""
         if not isinstance(self.particles, DefaultWidth):
@@ -270,6 +275,7 @@ NEEDS = ("device", "block_size", "evaluation_cores", "resources", "runtime_env")
 CHANGEABLE = ("function", *LIMITS, *PATIENCE, *PLACEMENT, *NEEDS)
 
 RAY_ONLY = ("resources", "runtime_env")
+CHOOSING_RAY = ("address", *RAY_ONLY)
 
 # What only the named methods use. Giving one of these without a method means `classic`.
 SWARM_ONLY = (

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from raypso.backends.base import backend_name, open_backend
+from raypso.backends.binding import room_for_threads
 from raypso.config.build import Given, build_settings, parse
-from raypso.config.settings import CHANGEABLE, LIMITS, PLACEMENT, RAY_ONLY, Settings
+from raypso.config.settings import CHANGEABLE, CHOOSING_RAY, LIMITS, PLACEMENT, Settings
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.past import Past
@@ -40,7 +41,7 @@ def resume(
     for key in parsed.keys() - set(CHANGEABLE):
         raise InputError(f"{changes[key].origin}: cannot change when a run is resumed")
     placement = parsed.get("backend"), parsed.get("workers")
-    name = backend_name(*placement, any(map(parsed.get, ("address", *RAY_ONLY))), comm)
+    name = backend_name(*placement, any(map(parsed.get, CHOOSING_RAY)), comm)
     with contextlib.ExitStack() as stack:
         backend = stack.enter_context(opened(name, parsed.get("log_level"), comm))
         backend.check_given({"db": os.path.realpath(db), "run": str(run_id)})
@@ -68,6 +69,7 @@ def resume(
             name = backend_name(*placement, True, comm)
             backend = stack.enter_context(contextlib.closing(open_backend(name, comm)))
         settings = replace(settings, backend=name)
+        stack.enter_context(room_for_threads(backend, settings))
         objective = backend.everywhere(lambda: resolve(objective, settings))
         backend.on_leader(lambda: _compare(row, objective, settings, force))
         backend.on_leader(lambda: past.settle(records[0], objective, settings))

@@ -9,19 +9,22 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from raypso.backends.base import Backend, backend_name, open_backend
-from raypso.config.settings import ALL_CORES, PROBLEM, Settings
+from raypso.backends.binding import room_for_threads
+from raypso.backends.ranks import launcher_size
+from raypso.config.settings import ALL_CORES, CHOOSING_RAY, PROBLEM, Settings
 from raypso.driver.capacity import check_disk, check_memory
 from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job, needs_the_queue
-from raypso.errors import InputError, Interrupted, LockedOut
+from raypso.errors import Interrupted, LockedOut
 from raypso.logs import log, logging_at
 from raypso.objectives import offspring
 from raypso.objectives.directories import Directories, new_workdir
 from raypso.objectives.evaluator import calling
 from raypso.objectives.identity.fingerprint import describe
+from raypso.objectives.launcher import launcher_hidden
 from raypso.objectives.loading import Objective, resolve
 from raypso.objectives.program_check import check_program
 from raypso.objectives.ray_use import with_its_use_of_ray
@@ -39,6 +42,7 @@ def opened(name: str, log_level: str | None, comm: Any) -> Iterator[Backend]:
     with (
         closed_output_tolerated(),
         logging_at(log_level),
+        launcher_hidden() if name != "mpi" and launcher_size() == 1 else contextlib.nullcontext(),
         contextlib.closing(open_backend(name, comm)) as backend,
     ):
         yield backend
@@ -51,9 +55,9 @@ def run(
     comm: Any = None,
     remark: str | None = None,
 ) -> Outcome:
-    needs_ray = bool(settings.address or settings.ray_keys)
+    needs_ray = any(getattr(settings, key) for key in CHOOSING_RAY)
     name = backend_name(settings.backend, settings.workers, needs_ray, comm)
-    with opened(name, settings.log_level, comm) as backend:
+    with opened(name, settings.log_level, comm) as backend, room_for_threads(backend, settings):
         backend.check_given({key: getattr(settings, key) for key in PROBLEM})
         # Every rank drew a seed of its own.
         settings = backend.on_leader(lambda: with_start_points(replace(settings, backend=name)))
@@ -74,8 +78,7 @@ def drive(
     past: "Past | None" = None,
     remark: str | None = None,
 ) -> Outcome:
-    for key in settings.ray_keys if settings.backend != "ray" else ():
-        raise InputError(f"{key}: is for Ray, not for the {settings.backend} backend")
+    settings.check_backend(settings.backend)
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
     if settings.workers == ALL_CORES:

@@ -5,7 +5,7 @@ import signal
 import threading
 from typing import Any, Self
 
-from raypso.backends.machine import launcher_rank
+from raypso.backends.ranks import launcher_rank
 from raypso.errors import Interrupted
 from raypso.processes import WARNING_SIGNALS, handlers_for_children, is_unhandled
 

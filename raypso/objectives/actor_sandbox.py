@@ -14,15 +14,15 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raypso.config.settings import Settings
-from raypso.errors import Interrupted, ObjectiveError, SetUpError
+from raypso.errors import Interrupted, ObjectiveError, SetUpError, signals_unwrapped
 from raypso.objectives import actor_process, guardian
 from raypso.objectives.instance import CLOSING_SECONDS
-from raypso.objectives.launcher import LAUNCHER_VARIABLE
+from raypso.objectives.launcher import environment_for_children
 from raypso.objectives.loading import Objective
 from raypso.objectives.packing import Packed, pack
 from raypso.objectives.ray_session import is_client
 from raypso.objectives.sandbox import KilledError, timed_out
-from raypso.objectives.thread_counts import thread_variables, threads_limited
+from raypso.objectives.thread_counts import Share, share_of, thread_variables
 
 _GLANCE_SECONDS = 0.25
 
@@ -30,14 +30,12 @@ _GLANCE_SECONDS = 0.25
 class _Caller:
     """Replies as a sandbox's process does, with whether it failed and the error or the value."""
 
-    def start(
-        self, packed: Packed, variables: dict[str, str], folder: str, cores: int | None
-    ) -> bytes:
-        actor_process.enter(folder, variables | thread_variables(cores))
+    def start(self, packed: Packed, variables: dict[str, str], folder: str, share: Share) -> bytes:
+        actor_process.enter(folder, variables)
         self._stack = contextlib.ExitStack()
         try:
             objective = actor_process.received(packed)
-            self._stack.enter_context(threads_limited(cores))
+            self._stack.enter_context(share._replace(may_raise=True).applied())
             self._objective = guardian.ready(objective, objective.is_class, self._stack)
         except ObjectiveError as error:
             return pickle.dumps((True, error))
@@ -56,6 +54,7 @@ class ActorSandbox:
 
     def __init__(self, objective: Objective, settings: Settings) -> None:
         self._packed, self._settings = pack(objective), settings
+        self._share = share_of(objective, settings)
         self._actor: Any = None
         self._closed = self._is_idle = False
 
@@ -81,9 +80,10 @@ class ActorSandbox:
         if not is_client():  # it stands in for this process, with its files and its GPUs
             here = ray.get_runtime_context().get_node_id()
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(here, soft=False)
-            variables = {k: v for k, v in os.environ.items() if not LAUNCHER_VARIABLE.match(k)}
+            variables = environment_for_children()
         self._actor = ray.remote(**options)(_Caller).remote()
-        place = variables, os.getcwd(), self._settings.evaluation_cores
+        variables |= thread_variables(self._settings.evaluation_cores)
+        place = variables, os.getcwd(), self._share
         try:
             self._reply(self._actor.start.remote(self._packed, *place), float("inf"))
         except ray.exceptions.RayError as error:
@@ -95,12 +95,11 @@ class ActorSandbox:
     def _reply(self, call: Any, seconds: float) -> Any:
         deadline, self._is_idle = time.monotonic() + seconds, False
         try:
-            while not ray.wait([call], timeout=min(seconds, _GLANCE_SECONDS))[0]:
-                if (seconds := deadline - time.monotonic()) <= 0:
-                    raise TimeoutError
-            failed, value = pickle.loads(ray.get(call))
-        except SystemError as error:  # how Ray passes on what a signal handler raised
-            raise error.__cause__ or error from None
+            with signals_unwrapped():
+                while not ray.wait([call], timeout=min(seconds, _GLANCE_SECONDS))[0]:
+                    if (seconds := deadline - time.monotonic()) <= 0:
+                        raise TimeoutError
+                failed, value = pickle.loads(ray.get(call))
         except (TimeoutError, ray.exceptions.RayError):
             self._end()
             raise

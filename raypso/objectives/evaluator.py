@@ -19,7 +19,7 @@ from raypso.objectives.pointwise import PointFunction, Pointwise
 from raypso.objectives.python import PythonFunction, Vectorized
 from raypso.objectives.returned import Answer
 from raypso.objectives.space import Space
-from raypso.objectives.thread_counts import threads_limited
+from raypso.objectives.thread_counts import share_of
 
 Calling = Literal["program", "compiled", "vectorized", "pointwise"]
 
@@ -42,17 +42,24 @@ def evaluating(
 ) -> Iterator[Evaluator]:
     """An evaluator, in a process that is ready for whatever the user's code may do to it."""
     with contextlib.ExitStack() as stack:
-        if not settings.command:
-            stack.enter_context(threads_limited(settings.evaluation_cores))
-        if objective.is_class and not settings.timeout:  # else its own process builds it
-            with sudden_exit.reported(lambda: "its set-up"):
-                objective = stack.enter_context(built(objective, _is_a_copy(settings, rank)))
+        if not (settings.command or settings.timeout):  # else its own process is limited
+            stack.enter_context(share_of(objective, settings).applied())
+        objective = _ready(objective, settings, _is_a_copy(settings, rank), stack)
         evaluator = stack.enter_context(
             contextlib.closing(make_evaluator(objective, settings, team, rank))
         )
         if calling(objective, settings) in ("pointwise", "vectorized"):
             stack.enter_context(sudden_exit.reported(evaluator.current_point))
         yield evaluator
+
+
+def _ready(
+    objective: Objective, settings: Settings, reseed: bool, stack: contextlib.ExitStack
+) -> Objective:
+    if not objective.is_class or settings.timeout:  # with which its own process builds it
+        return objective
+    with sudden_exit.reported(lambda: "its set-up"):
+        return stack.enter_context(built(objective, reseed))
 
 
 def _is_a_copy(settings: Settings, rank: int) -> bool:
@@ -95,8 +102,7 @@ def evaluate_aside(settings: Settings, positions: Floats) -> Floats:
     objective, space = resolve(Objective(), settings), Space(settings)
     fitness = np.full(len(positions), np.nan)
     with contextlib.ExitStack() as stack:
-        if objective.is_class and not settings.timeout:
-            objective = stack.enter_context(built(objective, reseed=False))
+        objective = _ready(objective, settings, False, stack)
         function, errors = _point_function(objective, settings, space), 0
         stack.callback(function.close)
         for i, values in enumerate(space.decode(positions)):

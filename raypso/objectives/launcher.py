@@ -15,9 +15,13 @@ LAUNCHER_VARIABLE = re.compile(
 _RANK_OR_SIZE = re.compile(r"PMI_(RANK|SIZE)$|(OMPI|MV2)_COMM_WORLD_|MPI_LOCAL")
 
 
+def environment_for_children() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not LAUNCHER_VARIABLE.match(name)}
+
+
 @contextlib.contextmanager
 def launcher_hidden() -> Iterator[None]:
-    """Call once MPI has started."""
+    """Call once MPI has started, if it is to start at all."""
     names = [n for n in os.environ if LAUNCHER_VARIABLE.match(n) and not _RANK_OR_SIZE.match(n)]
     hidden = {name: os.environ.pop(name) for name in names}
     try:

@@ -1,5 +1,6 @@
 """This process's connection to Ray, as the user's code and its children should find it."""
 
+import contextlib
 import os
 import sys
 
@@ -21,6 +22,16 @@ def variables_for_children() -> dict[str, str]:
         return {"RAY_ADDRESS": context.gcs_address, "RAY_NAMESPACE": context.namespace}
     has_address = os.environ.get("RAY_ADDRESS", "local") != "local"
     return {} if has_address else {"RAY_ENABLE_AUTO_CONNECT": "0"}
+
+
+def is_rays_preset(name: str) -> bool:
+    """In an actor: whether a variable comes from neither the node nor the runtime_env."""
+    import psutil
+
+    given = sys.modules["ray"].get_runtime_context().runtime_env.get("env_vars", {})
+    with contextlib.suppress(KeyError, psutil.Error):
+        return name not in given | psutil.Process(int(os.environ["RAY_RAYLET_PID"])).environ()
+    return False
 
 
 def send_own_modules_by_value() -> None:

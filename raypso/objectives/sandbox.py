@@ -15,10 +15,10 @@ from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError, SetUpError
 from raypso.objectives import guardian, ray_session
 from raypso.objectives.instance import CLOSING_SECONDS
-from raypso.objectives.launcher import LAUNCHER_VARIABLE
+from raypso.objectives.launcher import environment_for_children
 from raypso.objectives.loading import Objective
 from raypso.objectives.packing import pack
-from raypso.objectives.thread_counts import thread_variables
+from raypso.objectives.thread_counts import Share, share_of
 from raypso.processes import STOP_SIGNALS
 
 _LONGEST_WAIT = 1e6  # seconds; the system takes no more at once
@@ -49,6 +49,7 @@ class _Fork:
         connection: Connection,
         other_end: Connection,
         objective: Objective,
+        share: Share,
         variables: dict[str, str],
     ) -> None:
         lifeline, held = os.pipe()
@@ -65,7 +66,8 @@ class _Fork:
                 os.dup2(lifeline, 0)
                 os.dup2(2, 1)
                 os.environ.update(variables)
-                guardian.branch(connection, objective)
+                with share.applied():
+                    guardian.branch(connection, objective)
             finally:
                 os._exit(1)
         os.close(lifeline)
@@ -86,9 +88,8 @@ class Sandbox:
         self._reseeds = is_a_copy and objective.is_class  # a function's worker has done so already
         with contextlib.suppress(InputError):  # what cannot be pickled is inherited by a fork
             self._packed = pack(objective, with_handles=False).data
-        self._variables = thread_variables(settings.evaluation_cores, with_numba=bool(self._packed))
-        if objective.function is not guardian.execute:
-            self._variables |= ray_session.variables_for_children()
+        self._share = share_of(objective, settings)
+        self._variables = {} if settings.command else ray_session.variables_for_children()
         self._guardian: subprocess.Popen[bytes] | _Fork | None = None
         self._closed = self._is_idle = False
 
@@ -142,7 +143,7 @@ class Sandbox:
             self._guardian = (
                 self._spawned(theirs)
                 if self._packed
-                else _Fork(theirs, self._connection, self._objective, self._variables)
+                else _Fork(theirs, self._connection, self._objective, self._share, self._variables)
             )
         self._connection.send((self._packed, is_restart or self._reseeds))
         try:
@@ -160,13 +161,12 @@ class Sandbox:
         package_root = str(Path(__file__).parents[2])
         program = f"import sys; sys.path.append({package_root!r}); "
         program += f"import {guardian.__name__} as g; g.main()"
-        inherited = {k: v for k, v in os.environ.items() if not LAUNCHER_VARIABLE.match(k)}
         return subprocess.Popen(
             [sys.executable, "-P", "-c", program, str(theirs.fileno())],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__ or subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            env=inherited | self._variables,
+            env=environment_for_children() | self._share.variables | self._variables,
             start_new_session=True,
         )
 

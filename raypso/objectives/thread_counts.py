@@ -1,33 +1,118 @@
-"""Tell the libraries of a parallel simulator how many cores each evaluation has."""
+"""Tell an objective's libraries and programs how many cores each evaluation has."""
 
 import contextlib
+import gc
+import os
 import sys
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from raypso.processes import environment
+from raypso.config.settings import Settings
+from raypso.objectives.loading import Objective
+from raypso.objectives.ray_session import is_rays_preset
+from raypso.processes import allowed_cores, environment
 
-_VARIABLES = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-    "NUMEXPR_NUM_THREADS", "JULIA_NUM_THREADS", "RAYON_NUM_THREADS",
+_OPENMP, _NUMBA = "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"
+_FALLING_BACK_ON_OPENMP = (
+    "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS",
 )  # fmt: skip
+_VARIABLES = (_OPENMP, *_FALLING_BACK_ON_OPENMP, "JULIA_NUM_THREADS", "RAYON_NUM_THREADS", _NUMBA)
 
 
-def thread_variables(cores: int | None, with_numba: bool = True) -> dict[str, str]:
-    """numba raises if its variable changes in a process that has started its threads."""
-    names = (*_VARIABLES, "NUMBA_NUM_THREADS") if with_numba else _VARIABLES
-    return dict.fromkeys(names, str(cores)) if cores else {}
+def thread_variables(cores: int | None) -> dict[str, str]:
+    return dict.fromkeys(_VARIABLES, str(cores)) if cores else {}
 
 
-@contextlib.contextmanager
-def threads_limited(cores: int | None) -> Iterator[None]:
-    """For this process, whose libraries may have read their variables already."""
-    with contextlib.ExitStack() as stack:
-        if cores:
-            from threadpoolctl import threadpool_limits
+def unclaimed_variables(cores: int, in_an_actor: bool = False) -> dict[str, str]:
+    """Those of `thread_variables` on which the user has not spoken."""
+    claimed = {name for name in _VARIABLES if os.environ.get(name)}
+    if in_an_actor:
+        claimed = {name for name in claimed if not is_rays_preset(name)}
+    if _OPENMP in claimed:
+        if "PBS_JOBID" in os.environ and os.environ[_OPENMP] == os.environ.get("NCPUS"):
+            # PBS has set it for a whole chunk or MPI rank, which several evaluations may share.
+            cores = min(cores, _number_in(_OPENMP) or cores)
+            claimed.remove(_OPENMP)
+        else:
+            claimed.update(_FALLING_BACK_ON_OPENMP)
+    return {name: n for name, n in thread_variables(cores).items() if name not in claimed}
 
-            if numba := sys.modules.get("numba"):
-                stack.callback(numba.set_num_threads, numba.get_num_threads())
-                numba.set_num_threads(min(cores, numba.config.NUMBA_NUM_THREADS))
-            stack.enter_context(environment(thread_variables(cores, with_numba=False)))
-            stack.enter_context(threadpool_limits(cores))
-        yield
+
+class Share(NamedTuple):
+    """An evaluation's cores, as the variables that a new process would be given."""
+
+    variables: dict[str, str]
+    may_raise: bool = False  # else a library keeps a lower count, which the user may have set
+    is_given: bool = False
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        """For this process, whose libraries may have read their variables already."""
+        # numba raises if its variable changes in a process that has started its threads.
+        others = {name: count for name, count in self.variables.items() if name != _NUMBA}
+        with self.libraries_set(), self._numba_set(), environment(others):
+            yield
+
+    @contextlib.contextmanager
+    def libraries_set(self) -> Iterator[None]:
+        before = {}
+        for library, name in self._libraries():
+            before[library.filepath] = present = library.get_num_threads()
+            if (cores := int(self.variables[name])) < present or self.may_raise:
+                library.set_num_threads(cores)
+        try:
+            yield
+        finally:
+            for library, name in self._libraries():  # one that was loaded meanwhile read our count
+                usual = _number_in(name) or _number_in(_OPENMP) or len(allowed_cores())
+                library.set_num_threads(before.get(library.filepath, usual))
+
+    def _libraries(self) -> Iterator[tuple[Any, str]]:
+        if self.variables:
+            from threadpoolctl import ThreadpoolController
+
+            for library in ThreadpoolController().lib_controllers:
+                name = f"{library.internal_api.upper()}_NUM_THREADS"
+                if (name := name if name in _VARIABLES else _OPENMP) in self.variables:
+                    yield library, name
+
+    @contextlib.contextmanager
+    def _numba_set(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            if (numba := sys.modules.get("numba")) and _NUMBA in self.variables:
+                cores = min(int(self.variables[_NUMBA]), numba.config.NUMBA_NUM_THREADS)
+                is_fewer = cores < numba.config.NUMBA_NUM_THREADS
+                # Asking numba starts its threads, after which a forked child cannot use them.
+                if self.is_given or (is_fewer and _has_parallel_functions(numba)):
+                    stack.callback(numba.set_num_threads, present := numba.get_num_threads())
+                    numba.set_num_threads(cores if self.is_given else min(cores, present))
+            yield
+
+
+def share_of(objective: Objective, settings: Settings) -> Share:
+    """A worker's threads are its cores, and the evaluations that it runs at once divide them."""
+    if settings.evaluation_cores:
+        return Share(thread_variables(settings.evaluation_cores), may_raise=True, is_given=True)
+    cores = threads = settings.threads or 1
+    is_compiled = objective.is_jitted and not (settings.vectorized or settings.guarded)
+    if settings.command or (is_compiled and not objective.has_threads):
+        cores //= min(threads, settings.most_at_once or threads)
+    is_built_in = not (settings.command or objective.function or objective.constraints)
+    # One thread in the caller's process is how to have a parallel simulator use the whole machine.
+    is_alone = settings.backend == "local" and (threads == 1 or cores >= len(allowed_cores()))
+    if is_built_in or is_alone:
+        return Share({})
+    in_an_actor = settings.backend == "ray"
+    return Share(unclaimed_variables(cores, in_an_actor), may_raise=in_an_actor)
+
+
+def _number_in(name: str) -> int:
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _has_parallel_functions(numba: Any) -> bool:
+    if numba.np.ufunc.parallel._is_initialized:
+        return True
+    kind = numba.core.registry.CPUDispatcher
+    return any(type(o) is kind and o.targetoptions.get("parallel") for o in gc.get_objects())

@@ -70,7 +70,7 @@ class Database:
         self._closed = False
         with self._explained():
             self._connection = sqlite3.connect(
-                uri, _BUSY_SLICE, uri=True, isolation_level=None, check_same_thread=False
+                uri, timeout=_BUSY_SLICE, uri=True, isolation_level=None, check_same_thread=False
             )
         # Not at exit, when a writer's thread may be in the middle of a transaction.
         weakref.finalize(self, self._connection.close).atexit = False

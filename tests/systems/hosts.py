@@ -1,10 +1,12 @@
 """Two hosts in network namespaces, joined by one link and with no route to anything else."""
 
 import contextlib
+import itertools
 import os
 import subprocess
 
 ADDRESSES = ("10.78.0.1", "10.78.0.2")
+_serials = itertools.count()
 
 
 def ip(*words):
@@ -13,7 +15,7 @@ def ip(*words):
 
 class Host:
     def __init__(self, number):
-        self.name, self.address = f"raypso{os.getpid()}-{number}", ADDRESSES[number]
+        self.name, self.address = f"raypso{os.getpid()}-{next(_serials)}", ADDRESSES[number]
         self.prefix = ["ip", "netns", "exec", self.name]
 
     def unplug(self):

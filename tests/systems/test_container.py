@@ -16,6 +16,7 @@ from support import ROOT, answer, execute, flags, mpiexec, need_module, need_too
 
 import raypso
 from raypso.cluster import containers
+from raypso.cluster.mpiexec import container_options
 
 SWARM = {"dimensions": 4, "neighbors": 5, "iterations": 20, "seed": 1}
 RUN = ["run", "--function", "rastrigin", *flags(**SWARM), "--json"]
@@ -110,7 +111,7 @@ def assert_bare_result(output):
 @pytest.mark.parametrize("backend", ["ray", "mpi"])
 def test_the_container_gives_the_bare_result(as_user, backend):
     run, python = as_user
-    launcher = [*mpiexec(2)[:1], *containers.mpiexec_options(), "-n", 2] if backend == "mpi" else []
+    launcher = [*mpiexec(2)[:1], *container_options(), "-n", 2] if backend == "mpi" else []
     output = run(*launcher, *python, "-m", "raypso", *RUN, "--backend", backend, "--workers", 2)
     assert_bare_result(output)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from raypso.backends.base import Backend, Driver, T
-from raypso.backends.machine import allowed_cores, usable_cores
+from raypso.backends.machine import threads_on, usable_cores
 from raypso.backends.mpi import agreement
 from raypso.backends.mpi.group import MpiGroup, PeerFailed
 from raypso.backends.mpi.link import Listener, RemoteLink
@@ -20,6 +20,7 @@ from raypso.backends.mpi.world import (
     wait_for,
     why_waiting,
 )
+from raypso.backends.ranks import SRUN_WITH_MPI, tasks_without_mpi
 from raypso.config.settings import Settings
 from raypso.engines.job import Job
 from raypso.errors import InputError, Interrupted, exit_status, portable
@@ -27,11 +28,14 @@ from raypso.logs import log
 from raypso.objectives.generators import own_random_streams
 from raypso.objectives.launcher import launcher_hidden
 from raypso.objectives.loading import Objective
+from raypso.processes import allowed_cores
 
 
 class MpiBackend(Backend):
     def __init__(self, comm: Any = None) -> None:
         self._mpi = load_mpi()
+        if comm is None and self._mpi.COMM_WORLD.size == 1 and (tasks := tasks_without_mpi()):
+            raise InputError(f"backend: srun started {tasks} tasks without MPI; {SRUN_WITH_MPI}")
         from mpi4py.util import pkl5
 
         comm = self._mpi.COMM_WORLD if comm is None else comm
@@ -102,11 +106,7 @@ class MpiBackend(Backend):
         users = Counter(core for mask in masks for core in mask)
         share = sum(1 / users[core] for core in allowed_cores())
         share *= usable_cores() / len(allowed_cores())
-        return (
-            ranks,
-            settings.threads or max(settings.fewest_threads, int(share + 1e-9)),
-            len(masks),
-        )
+        return ranks, threads_on(int(share + 1e-9), settings), len(masks)
 
     def run(
         self, objective: Objective, driver: Driver | None, stop_requested: Callable[[], bool]

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from raypso.backends.machine import launcher_rank, launcher_size
+from raypso.backends.ranks import launcher_rank, launcher_size
 from raypso.errors import InputError, RunError
 
 # How long a failed rank waits for the others to finish their evaluations before it aborts the job.
@@ -53,15 +53,18 @@ def load_mpi() -> Any:
         ) from None
     size = MPI.COMM_WORLD.size
     if (launcher_size() or size) != size or (launcher_rank() or 0) >= size:
-        library = " ".join(MPI.Get_library_version().splitlines()[0].split())
         raise InputError(
             f"backend: the launcher started {launcher_size() or 'several'} ranks, but the MPI "
-            f"library ({library}) sees {size}: the two do not match; use that library's own "
-            "mpiexec, or point MPI4PY_LIBMPI at the launcher's library"
+            f"library ({library_name(MPI)}) sees {size}: the two do not match; use that "
+            "library's own mpiexec, or point MPI4PY_LIBMPI at the launcher's library"
         )
     if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise RunError("the MPI library lacks MPI_THREAD_MULTIPLE, which raypso needs")
     return MPI
+
+
+def library_name(mpi: Any) -> str:
+    return " ".join(mpi.Get_library_version().splitlines()[0].split(", package")[0].split())
 
 
 def wait_for(

@@ -1,7 +1,6 @@
 """Decide how many actors there are and what each needs, and run an engine on them."""
 
 import contextlib
-import os
 from collections.abc import Callable
 
 from raypso.backends.base import Backend, DirectLink, Driver
@@ -10,10 +9,10 @@ from raypso.backends.ray import runtime
 from raypso.backends.ray.lockstep import run_lockstep
 from raypso.backends.ray.losses import unless_ray_is_gone
 from raypso.backends.ray.pool import CallPool, SocketPool
-from raypso.backends.ray.resources import Needs, free_cpus, held_resources
+from raypso.backends.ray.resources import Needs, free_cpus, held_resources, live_nodes
 from raypso.config.settings import Settings
 from raypso.engines.queue.worker import threaded_slots
-from raypso.errors import InputError, ObjectiveError, needs_the_main_thread
+from raypso.errors import InputError, ObjectiveError, needs_the_main_thread, signals_unwrapped
 from raypso.extras import require_extra
 from raypso.logs import log
 from raypso.objectives.evaluator import calling
@@ -32,11 +31,11 @@ class RayBackend(Backend):
         self._private = self._callers = False
 
     def prepare(self, objective: Objective, settings: Settings) -> None:
-        address = settings.address or os.environ.get("RAY_ADDRESS", "local")
+        address = runtime.address_to_join(settings)
         self._objective, self._callers = objective, is_connected()
-        self._private = address == "local" and not self._callers
+        self._private = not (address or self._callers)
         runtime.check_runtime_env(settings.runtime_env or {}, uploads=not self._callers)
-        if not (self._private or self._callers):
+        if address and not self._callers:
             self._stack.enter_context(runtime.joined(address, settings.runtime_env))
 
     def size(self, settings: Settings) -> tuple[int, int, int]:
@@ -49,9 +48,9 @@ class RayBackend(Backend):
         is_decided = settings.workers and (settings.threads or lean)
         workers, threads = fill_cores(1 if is_decided else free_cpus(), settings, lean)
         least = settings.threads or settings.fewest_threads
-        while threads > least and self._needs(settings, threads).room() < workers:
+        nodes = live_nodes()
+        while (room := self._needs(settings, threads).room(nodes)) < workers and threads > least:
             threads -= 1
-        room = self._needs(settings, threads).room()
         return settings.workers or max(1, min(workers, room)), threads, 0
 
     def _size_here(self, settings: Settings, lean: bool) -> tuple[int, int, int]:
@@ -89,7 +88,7 @@ class RayBackend(Backend):
         needs = self._needs(settings, settings.threads or 1)
         if self._private:
             _fit_here(needs, driver)
-        try:
+        with signals_unwrapped():
             if not driver.job.queued:
                 try:
                     return run_lockstep(packed, needs, driver)
@@ -99,8 +98,6 @@ class RayBackend(Backend):
                 # Only the queue's actors have that thread free, and they give the same bits.
                 driver.restart(driver.job.settings.workers or 1, on_the_queue=True)
             _run_queue(objective, packed, needs, driver)
-        except SystemError as error:  # how Ray passes on what a signal handler raised
-            raise error.__cause__ or error from None
 
     def _start_private(self, settings: Settings, packed: Packed) -> None:
         # Ray starts a process for each CPU that it is told of, so one stands for each worker.

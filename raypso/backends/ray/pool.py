@@ -101,7 +101,7 @@ class RayPool(ABC):
         return [(worker, value) for worker, value in values if worker not in losses]
 
     def _replace(self, worker: int, cause: str) -> Lost:
-        if worker not in self._joined:
+        if not (had_joined := worker in self._joined):
             self._false_starts[worker] += 1
             doing = "loaded and set up the objective" if worker in self._placed else "started"
             cause += f" while it {doing}, in attempt {self._false_starts[worker]}"
@@ -113,7 +113,7 @@ class RayPool(ABC):
         self._arrivals.note_loss()
         ray.kill(self._actors[worker])
         self._start(worker)
-        return Lost(worker, cause)
+        return Lost(worker, cause, had_joined)
 
     def close(self, seconds: float) -> None:
         """Workers that have joined get `seconds` to close their objectives."""

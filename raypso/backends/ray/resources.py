@@ -28,6 +28,11 @@ def held_resources() -> dict[str, float]:
     return {}
 
 
+def live_nodes() -> list[dict[str, float]]:
+    """The resources of each."""
+    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+
 def free_cpus() -> int:
     """Ray takes a moment to count those that an earlier run has just given back."""
     if ray.available_resources().get("CPU", 0) < ray.cluster_resources().get("CPU", 0):
@@ -69,11 +74,10 @@ class Needs:
     def _times_within(self, resources: dict[str, float]) -> int:
         return min((self._times(name, resources) for name in self.amounts), default=sys.maxsize)
 
-    def room(self) -> int:
+    def room(self, nodes: list[dict[str, float]] | None = None) -> int:
         """How many workers the nodes that are up could hold, if nothing else ran."""
-        nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])
         on_loan = self._borrowers if len(self._lent) == len(self.amounts) else 0
-        return max(on_loan, sum(map(self._times_within, nodes)))
+        return max(on_loan, sum(map(self._times_within, nodes or live_nodes())))
 
     def free_room(self) -> int:
         """About how many could start now."""

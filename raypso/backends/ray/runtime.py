@@ -53,6 +53,11 @@ def quiet_environment(home: str) -> dict[str, str]:
     }
 
 
+def address_to_join(settings: Settings) -> str | None:
+    address = settings.address or os.environ.get("RAY_ADDRESS", "local")
+    return None if address == "local" else address
+
+
 def store_bytes(settings: Settings) -> int:
     """Room for two checkpoints in transit. Ray would take a third of the whole node's memory."""
     return (256 << 20) + 64 * settings.particles * settings.dimensions

@@ -18,6 +18,7 @@ class Scheduler(ABC):
     job_variable: str  # holds the job's id inside a job
     submit_command: str
     cancel_command: str
+    preamble: tuple[str, ...] = ()  # lines of a job's script, before the user's own
 
     @abstractmethod
     def directives(self, request: Request, name: str, gpus: int) -> list[str]:
@@ -31,6 +32,9 @@ class Scheduler(ABC):
     def is_active(self, job: str) -> bool:
         """Whether the job is queued or running. Raises RunError if the scheduler does not say."""
 
+    def runs_this_job(self) -> bool:
+        return self.job_variable in os.environ
+
     @abstractmethod
     def allotted(self) -> dict[str, int]:
         """Inside a job: the cores on each host, this host first."""
@@ -39,9 +43,16 @@ class Scheduler(ABC):
     def remote(self, host: str) -> list[str]:
         """Inside a job: the words that run a program, given by its absolute path, on a host."""
 
-    def mpi_variables(self, scratch: Path) -> dict[str, str]:
-        """What mpiexec needs in order to reach the job's other hosts."""
-        return {}
+    def launching_environment(self) -> dict[str, str]:
+        """Inside a job: the environment for `remote` and for mpiexec."""
+        return dict(os.environ)
+
+    @abstractmethod
+    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
+        """What mpiexec needs in order to reach the job's other hosts.
+
+        The words of `enter` run a command in the job's environment.
+        """
 
 
 def ask(*command: str, cwd: Path | None = None) -> str:
@@ -82,8 +93,8 @@ def scheduler_named(name: str | None) -> Scheduler:
     return choices.load(choices.SCHEDULERS, name or installed_scheduler() or "pbs")()
 
 
-def scheduler_of_this_job() -> Scheduler:
-    for name in choices.SCHEDULERS:
-        if (scheduler := scheduler_named(name)).job_variable in os.environ:
+def scheduler_of_this_job(likeliest: str | None) -> Scheduler:
+    for name in filter(None, (likeliest, *choices.SCHEDULERS)):
+        if (scheduler := scheduler_named(name)).runs_this_job():
             return scheduler
     raise InputError("this is not a PBS or Slurm job; use raypso submit, or raypso run")

@@ -15,6 +15,7 @@ class Pbs(Scheduler):
     name = "pbs"
     job_variable = "PBS_JOBID"
     submit_command, cancel_command = "qsub", "qdel"
+    preamble = ("unset OMP_NUM_THREADS # which PBS sets without knowing the workers",)
 
     def directives(self, request: Request, name: str, gpus: int) -> list[str]:
         options = self._resources(request, name, gpus)
@@ -44,6 +45,12 @@ class Pbs(Scheduler):
                 return False
             raise
 
+    def runs_this_job(self) -> bool:
+        # Slurm's compatibility plugin sets PBS's variables too.
+        slurms = os.environ.get("SLURM_JOB_ID")
+        is_slurms = slurms == os.environ.get("PBS_JOBID") or "PBS_NODEFILE" not in os.environ
+        return super().runs_this_job() and not (slurms and is_slurms)
+
     def _node_file(self) -> list[str]:
         try:
             return Path(os.environ["PBS_NODEFILE"]).read_text().split()
@@ -56,10 +63,11 @@ class Pbs(Scheduler):
     def remote(self, host: str) -> list[str]:
         return ["pbsdsh", "-n", str(self._node_file().index(host)), "--"]
 
-    def mpi_variables(self, scratch: Path) -> dict[str, str]:
+    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
         """An MPI built without PBS support would use ssh, which many sites forbid."""
         cases = "".join(
-            f'{shlex.quote(host)}) shift; exec {shlex.join(self.remote(host))} /bin/sh -c "$*";;\n'
+            f"{shlex.quote(host)}|{shlex.quote(host.partition('.')[0])}) shift; "
+            f'exec {shlex.join([*self.remote(host), *enter])} /bin/sh -c "$*";;\n'
             for host in self.allotted()
         )
         shell = scratch / "rsh"
@@ -68,6 +76,8 @@ class Pbs(Scheduler):
         return {
             "HYDRA_LAUNCHER": "rsh",
             "HYDRA_LAUNCHER_EXEC": str(shell),
+            "I_MPI_HYDRA_BOOTSTRAP": "rsh",
+            "I_MPI_HYDRA_BOOTSTRAP_EXEC": str(shell),
             "OMPI_MCA_plm_rsh_agent": str(shell),
             "OMPI_MCA_plm_rsh_no_tree_spawn": "1",
             "PRTE_MCA_plm_ssh_agent": str(shell),

@@ -8,6 +8,11 @@ from raypso.cluster.schedulers import Scheduler, ask, clock_time
 from raypso.config.cluster import Request
 from raypso.errors import RunError
 
+# srun would give a step only one task's part, and an MPI would believe the compatibility plugin.
+_NARROWING = re.compile(
+    r"(SLURM|SRUN)_((CPUS|GPUS|TRES)_PER_TASK|NTASKS_PER_\w+|(GPU|TRES)_BIND|EXACT)|PBS_.*"
+)
+
 
 class Slurm(Scheduler):
     name = "slurm"
@@ -51,5 +56,18 @@ class Slurm(Scheduler):
         return dict(zip(hosts, cores, strict=True))
 
     def remote(self, host: str) -> list[str]:
-        step = "--nodes=1", "--ntasks=1", f"--cpus-per-task={self.allotted()[host]}", "--overlap"
-        return ["srun", *step, f"--nodelist={host}"]
+        return ["srun", "--nodes=1", "--ntasks=1", f"--nodelist={host}"]
+
+    def launching_environment(self) -> dict[str, str]:
+        """One task on each host starts all its workers, so it needs all that the job has there."""
+        kept = {name: value for name, value in os.environ.items() if not _NARROWING.fullmatch(name)}
+        return kept | {
+            "SLURM_TASKS_PER_NODE": os.environ["SLURM_JOB_CPUS_PER_NODE"],  # Open MPI's slots
+            "SLURM_CPU_BIND": "none",
+            "SLURM_OVERLAP": "1",
+            "SLURM_MPI_TYPE": "none",
+            "SLURM_EXPORT_ENV": "ALL",
+        }
+
+    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
+        return {"I_MPI_HYDRA_BOOTSTRAP": "slurm"}  # given a list of hosts, it would take ssh

@@ -205,8 +205,12 @@ class Dispatcher:
                 self._idle += [(worker, slot) for slot in range(slots)]
                 if not self._started:  # so that a narrow iteration is spread over the workers
                     self._idle = deque(sorted(self._idle, key=lambda place: place[::-1]))
-            case Lost(worker, cause):
+            case Lost() if self._link.stop_requested():  # the signal reached the worker too
+                raise Interrupted
+            case Lost(worker, cause, had_joined=True):
                 self._take_back(worker, cause)
+            case Lost(_, cause):
+                log.warning("%s", cause)
             case Retired(worker):
                 self._remove(worker)
             case Failure() if self._link.stop_requested():
@@ -239,10 +243,6 @@ class Dispatcher:
         self._idle = deque(place for place in self._idle if place[0] != worker)
 
     def _take_back(self, worker: int, cause: str) -> None:
-        if self._link.stop_requested():  # the signal reached the worker too
-            raise Interrupted
-        if not any(place[0] == worker for place in (*self._idle, *self._busy)):
-            return log.warning("%s", cause)  # it had not joined; its pool counts those attempts
         self._remove(worker)
         lost = [self._busy.pop(place) for place in list(self._busy) if place[0] == worker]
         self._backlog.extendleft(

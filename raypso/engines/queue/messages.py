@@ -38,6 +38,7 @@ class Lost(NamedTuple):
 
     worker: int
     cause: str
+    had_joined: bool  # if not, its pool counts the attempts to start it
 
 
 class Retired(NamedTuple):

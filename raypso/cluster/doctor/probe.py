@@ -1,0 +1,72 @@
+"""What a trial job's tasks, ranks and Ray driver run. Each leaves what it saw in a file."""
+
+import fcntl
+import json
+import os
+import socket
+import sys
+from pathlib import Path
+from typing import Any
+
+import raypso
+from raypso.errors import InputError, RunError
+from raypso.processes import allowed_cores
+
+LOCK = "lock"
+
+
+def _place() -> dict[str, Any]:
+    cores, present = sorted(allowed_cores()), os.cpu_count()
+    return {"host": socket.gethostname(), "cores": cores, "present": present}
+
+
+def _host(folder: Path) -> dict[str, Any]:
+    """The job's first process holds the lock."""
+    try:
+        with (folder / LOCK).open("a") as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock = "free"
+    except (BlockingIOError, PermissionError):
+        lock = "held"
+    except OSError:
+        lock = "unsupported"
+    return _place() | {"lock": lock, "version": raypso.__version__}
+
+
+def _mpi() -> dict[str, Any] | None:
+    from raypso.backends.mpi.world import library_name, load_mpi
+
+    mpi = load_mpi()
+    ranks = mpi.COMM_WORLD.allgather(_place())
+    return None if mpi.COMM_WORLD.rank else {"library": library_name(mpi), "ranks": ranks}
+
+
+def _ray(address: str) -> dict[str, Any]:
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    from raypso.backends.ray import runtime
+
+    with runtime.joined(address):
+        task = ray.remote(lambda: os.getpid())
+        nodes = [NodeAffinitySchedulingStrategy(node["NodeID"], False) for node in ray.nodes()]
+        answers = ray.get([task.options(scheduling_strategy=node).remote() for node in nodes])
+    return {"version": ray.__version__, "nodes": len(answers)}
+
+
+def main(kind: str, folder: Path, last_word: str) -> None:
+    """The launcher adds a host's name, or Ray's address, as the last word."""
+    name = f"host-{last_word}" if kind == "host" else kind
+    try:
+        seen = _host(folder) if kind == "host" else _mpi() if kind == "mpi" else _ray(last_word)
+    except (InputError, RunError) as error:
+        seen = {"error": str(error).removeprefix("backend: ").split(";")[0]}
+    if seen:
+        (draft := folder / f"{name}.{socket.gethostname()}.{os.getpid()}").write_text(
+            json.dumps(seen)
+        )
+        draft.rename(folder / name)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), sys.argv[-1])
