@@ -127,7 +127,9 @@ class Launcher:
     def under_mpiexec(self, command: list[str]) -> int:
         """Runs Python with these arguments, as a rank for each worker."""
         words = mpiexec.command(self._workers, self._scratch, bool(self._request.container))
-        variables = mpiexec.VARIABLES | self._scheduler.mpi_variables(self._scratch, self._enter)
+        starters = {host: [*self._scheduler.remote(host), *self._enter] for host in self._workers}
+        shell = mpiexec.remote_shell(starters, self._scratch)
+        variables = mpiexec.VARIABLES | self._scheduler.mpi_variables(shell)
         return self._wait(self._start([*words, *self._python, *command], variables))
 
     def on_each_host(self, command: list[str]) -> None:

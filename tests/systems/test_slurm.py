@@ -59,8 +59,8 @@ def check_a_programs_job(slurm, cores, *request):
 
 @pytest.mark.parametrize("launcher", ["ray", *LIBRARIES])
 @pytest.mark.parametrize(
-    "shape", [flags(chunks=2, cores=2), flags(chunks=4, cores=1, threads=2)],
-    ids=["a chunk on each node", "two chunks for each worker"],
+    "shape", [flags(chunks=2, cores=2), flags(chunks=2, cores=2, threads=2), flags(chunks=4)],
+    ids=["a worker for each core", "a worker for each chunk", "two chunks on each node"],
 )  # fmt: skip
 def test_a_job_uses_each_core_once(slurm, launcher, shape):
     check_a_programs_job(slurm, dict.fromkeys(NAMES, 2), *shape, *launcher_flags(launcher))
@@ -73,7 +73,7 @@ def test_the_fallback_does_too_and_a_chain_is_cancelled(slurm):
     check_a_programs_job(slurm, dict.fromkeys(NAMES, 2), *flags(chunks=2, cores=2, chain=2), *setup)
 
 
-@pytest.mark.parametrize("launcher", ["ray", "openmpi5"])
+@pytest.mark.parametrize("launcher", ["ray", *LIBRARIES])
 def test_chunks_that_share_a_node_keep_all_their_gpus(slurm, launcher):
     Path("m.py").write_text(
         "import os, socket, time\ndef f(x):\n    time.sleep(0.1)\n"

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import tempfile
 
 import pytest
 from mpis import LIBRARIES, setup_flags
@@ -36,16 +37,21 @@ def test_the_doctor_finds_a_binding_and_a_foreign_library(slurm):
     ("mount", "subject"),
     [
         ("-t tmpfs", "folder"),
-        ("-t overlay -o lowerdir=low,upperdir=here,workdir=work", "locks"),
+        ("-t overlay -o lowerdir={0}/low,upperdir={0}/here,workdir={0}/work", "locks"),
     ],
 )
 def test_the_doctor_finds_a_folder_that_is_not_shared_whole(slurm, mount, subject):
-    for name in "here", "low", "work":
-        os.mkdir(name)
-    assert not slurm.run("mount", *mount.split(), "none", "here", node="second").returncode
-    try:
-        with contextlib.chdir("here"):
-            _, problems = findings(slurm)
-    finally:
-        slurm.run("umount", "--lazy", "here", node="second")
+    """An overlay shares the files, and has locks of its own."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in "here", "low", "work":
+            os.mkdir(name)
+        mounted = slurm.run(
+            "mount", *mount.format(folder).split(), "none", f"{folder}/here", node="second"
+        )
+        assert not mounted.returncode, mounted.stderr
+        try:
+            with contextlib.chdir("here"):
+                _, problems = findings(slurm)
+        finally:
+            slurm.run("umount", "--lazy", f"{folder}/here", node="second")
     assert "second" in problems[subject], problems

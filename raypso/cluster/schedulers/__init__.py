@@ -47,12 +47,12 @@ class Scheduler(ABC):
         """Inside a job: the environment for `remote` and for mpiexec."""
         return dict(os.environ)
 
-    @abstractmethod
-    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
-        """What mpiexec needs in order to reach the job's other hosts.
+    def mpi_variables(self, remote_shell: dict[str, str]) -> dict[str, str]:
+        """What mpiexec needs to reach the other hosts. Under `remote_shell`, it uses `remote`.
 
-        The words of `enter` run a command in the job's environment.
+        An MPI that was built without support for the scheduler would use ssh, which sites forbid.
         """
+        return remote_shell
 
 
 def ask(*command: str, cwd: Path | None = None) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from collections import Counter
 from pathlib import Path
 
@@ -62,27 +61,6 @@ class Pbs(Scheduler):
 
     def remote(self, host: str) -> list[str]:
         return ["pbsdsh", "-n", str(self._node_file().index(host)), "--"]
-
-    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
-        """An MPI built without PBS support would use ssh, which many sites forbid."""
-        cases = "".join(
-            f"{shlex.quote(host)}|{shlex.quote(host.partition('.')[0])}) shift; "
-            f'exec {shlex.join([*self.remote(host), *enter])} /bin/sh -c "$*";;\n'
-            for host in self.allotted()
-        )
-        shell = scratch / "rsh"
-        shell.write_text(f'#!/bin/sh\ncase "$1" in\n{cases}esac\nexit 255\n')
-        shell.chmod(0o700)
-        return {
-            "HYDRA_LAUNCHER": "rsh",
-            "HYDRA_LAUNCHER_EXEC": str(shell),
-            "I_MPI_HYDRA_BOOTSTRAP": "rsh",
-            "I_MPI_HYDRA_BOOTSTRAP_EXEC": str(shell),
-            "OMPI_MCA_plm_rsh_agent": str(shell),
-            "OMPI_MCA_plm_rsh_no_tree_spawn": "1",
-            "PRTE_MCA_plm_ssh_agent": str(shell),
-            "PRTE_MCA_plm_ssh_no_tree_spawn": "1",
-        }
 
 
 class Torque(Pbs):

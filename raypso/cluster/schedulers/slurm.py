@@ -1,5 +1,6 @@
 """Slurm. A chunk is a task with several CPUs."""
 
+import functools
 import os
 import re
 from pathlib import Path
@@ -48,15 +49,27 @@ class Slurm(Scheduler):
             raise
         return state not in ("", "BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "TO")
 
-    def allotted(self) -> dict[str, int]:
+    def _by_host(self, variable: str) -> dict[str, int]:
         hosts = ask("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]).split()
-        # Such as 8(x2),4
-        groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_JOB_CPUS_PER_NODE"])
-        cores = [int(count) for count, times in groups for _ in range(int(times or 1))]
-        return dict(zip(hosts, cores, strict=True))
+        groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ[variable])  # such as 8(x2),4
+        counts = [int(count) for count, times in groups for _ in range(int(times or 1))]
+        return dict(zip(hosts, counts, strict=True))
+
+    def allotted(self) -> dict[str, int]:
+        return self._by_host("SLURM_JOB_CPUS_PER_NODE")
+
+    @functools.cached_property
+    def _gpu_holders(self) -> dict[str, int]:
+        """The chunks on each host, if each chunk has GPUs of its own."""
+        has_gpus = re.fullmatch(r"([\w.-]+:)?\d+", os.environ.get("SLURM_GPUS_PER_TASK", ""))
+        return self._by_host("SLURM_TASKS_PER_NODE") if has_gpus else {}
 
     def remote(self, host: str) -> list[str]:
-        return ["srun", "--nodes=1", "--ntasks=1", f"--nodelist={host}"]
+        words = ["srun", "--nodes=1", "--ntasks=1", f"--nodelist={host}"]
+        if chunks := self._gpu_holders.get(host):  # unasked, the task would get one chunk's
+            kind, colon, each = os.environ["SLURM_GPUS_PER_TASK"].rpartition(":")
+            words.append(f"--gpus={kind}{colon}{chunks * int(each)}")
+        return words
 
     def launching_environment(self) -> dict[str, str]:
         """One task on each host starts all its workers, so it needs all that the job has there."""
@@ -69,5 +82,8 @@ class Slurm(Scheduler):
             "SLURM_EXPORT_ENV": "ALL",
         }
 
-    def mpi_variables(self, scratch: Path, enter: list[str]) -> dict[str, str]:
+    def mpi_variables(self, remote_shell: dict[str, str]) -> dict[str, str]:
+        # An MPI's own call of srun cannot ask each host for another number of GPUs.
+        if max(self._gpu_holders.values(), default=1) > 1:
+            return remote_shell | {"OMPI_MCA_plm": "rsh", "PRTE_MCA_plm": "ssh"}
         return {"I_MPI_HYDRA_BOOTSTRAP": "slurm"}  # given a list of hosts, it would take ssh
