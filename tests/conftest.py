@@ -10,6 +10,8 @@ from raypso.cli import main
 # The environment's own mpiexec, ray and python, whether or not it was activated.
 os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 os.environ.pop("RAY_ADDRESS", None)
+_STRICT = os.path.join(os.path.dirname(__file__), "strict")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_STRICT, os.environ.get("PYTHONPATH")]))
 # The CUDA tests use a GPU where NVIDIA's driver is loaded, on Linux or WSL.
 if not (os.path.exists("/dev/nvidiactl") or os.path.exists("/dev/dxg")):
     os.environ.setdefault("NUMBA_ENABLE_CUDASIM", "1")

@@ -204,3 +204,37 @@ def test_doctor_names_a_launcher_that_does_not_match(cli, pbs, tmp_path):
     findings = {finding["subject"]: finding for finding in json.loads(done.stdout)}
     assert {findings[name]["state"] for name in ("cores", "threads", "cache", "ray")} == {"ok"}
     assert done.exit_code == 1 and "alone" in findings["mpi"]["seen"] and findings["mpi"]["fix"]
+
+
+def trial_job(cli, *words):
+    done = cli("doctor", "--job", "--json", *words)
+    findings = {finding["subject"]: finding for finding in json.loads(done.stdout)}
+    assert done.exit_code == any(finding["state"] == "problem" for finding in findings.values())
+    return findings
+
+
+def test_a_trial_job_tries_each_part_of_a_sound_cluster(cli, pbs):
+    mpiexec(2)
+    findings = trial_job(cli, *WITH_MPI, "--cores", 1, "--walltime", "3m")
+    subjects = "job", "launcher", "folder", "python", "locks", "binding", "mpi", "ray"
+    assert {key: f["state"] for key, f in findings.items()} == dict.fromkeys(subjects, "ok"), (
+        findings
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "subject", "seen"),
+    [
+        (["--queue", "nowhere"], "job", "Unknown queue"),
+        (["--setup", "echo no such module; exit 1"], "job", "no such module"),
+        (["--setup", "PATH=/bin"], "launcher", "pbsdsh to 127.0.0.2"),
+        (["--container", "apptainer"], "job", "apptainer is not on the job's PATH"),
+    ],
+)
+def test_a_trial_job_names_what_stopped_it(cli, pbs, words, subject, seen):
+    finding = trial_job(cli, *words)[subject]
+    assert finding["state"] == "problem" and seen in finding["seen"] and finding["fix"]
+
+
+def test_a_trial_jobs_flags_need_the_job(refused):
+    assert "--queue: is for the trial job" in refused("doctor", "--queue", "short")

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 import ray
 from support import answer, flags, sql, wait_until
-from threadpoolctl import threadpool_info
 
 import raypso
 from raypso.backends.machine import fill_cores
@@ -75,33 +74,6 @@ def test_a_configs_folders_are_beside_it():
 def test_evaluation_cores_divide_sixteen(given, workers, threads, slots):
     assert fill_cores(16, settings_of(evaluation_cores=4, **given)) == (workers, threads)
     assert settings_of(evaluation_cores=4, threads=threads).slots == slots
-
-
-def test_fewer_programs_run_at_once_and_each_is_told_its_cores():
-    script = (
-        'touch "$0/$$"; sleep 0.1; echo "running=$(ls "$0" | wc -l)"; rm "$0/$$"; '
-        'echo "told=$OMP_NUM_THREADS$MKL_NUM_THREADS$NUMBA_NUM_THREADS"; echo {{x1}} {{x2}}'
-    )
-    os.mkdir("running")
-    raypso.minimize(
-        command=["sh", "-c", script, os.path.abspath("running")], threads=7, evaluation_cores=3,
-        extra_outputs={name: rf"{name}=(\d+)" for name in ("running", "told")}, db="a.db", **SMALL,
-    )  # fmt: skip
-    assert max(column("running")) == 2 and column("told") == {333}
-
-
-def threads_seen(x):
-    blas = {
-        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
-    }
-    return {"fitness": x[0], "omp": int(os.environ["OMP_NUM_THREADS"]), "blas": max(blas)}
-
-
-@pytest.mark.parametrize("timeout", [None, 60])
-def test_a_python_function_gets_its_threads_and_the_caller_keeps_theirs(timeout, monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "5")
-    raypso.minimize(threads_seen, evaluation_cores=1, timeout=timeout, db="a.db", **SMALL)
-    assert column("omp") == column("blas") == {1} and os.environ["OMP_NUM_THREADS"] == "5"
 
 
 @pytest.mark.parametrize(

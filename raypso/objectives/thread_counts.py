@@ -50,7 +50,7 @@ class Share(NamedTuple):
         """For this process, whose libraries may have read their variables already."""
         # numba raises if its variable changes in a process that has started its threads.
         others = {name: count for name, count in self.variables.items() if name != _NUMBA}
-        with self.libraries_set(), self._numba_set(), environment(others):
+        with self._numba_set(), self.libraries_set(), environment(others):
             yield
 
     @contextlib.contextmanager

@@ -29,7 +29,7 @@ def succeed(*command, **options):
     return done.stdout
 
 
-def build_image(folder):
+def build_image(folder, mpi="mpich"):
     """On a base that reaches the same package archives as this machine, and trusts what it does."""
     buildah = (
         "buildah",
@@ -58,7 +58,7 @@ def build_image(folder):
         succeed(*buildah, "add", working, source, target)
     succeed(*buildah, "commit", "--rm", working, "base")
     options = "--isolation=chroot", "--pull-never", "--build-arg=BASE=base", "--tag=raypso"
-    succeed(*buildah, "bud", *options, ROOT)
+    succeed(*buildah, "bud", *options, f"--build-arg=MPI={mpi}", ROOT)
     archive = folder / "raypso.tar"
     succeed(
         *buildah, "push", "--disable-compression", "raypso", f"oci-archive:{archive}:raypso:latest"

@@ -47,8 +47,8 @@ class _Trial:
             yield from found
             if any(f.state == "problem" and f.subject not in ("locks", "binding") for f in found):
                 return  # all else would fail for the same cause
-        yield self._ray()
         yield self._mpi()
+        yield self._ray()
 
     def _begin(self, part: float) -> float:
         """Returns the time by which a check that gets this part of the rest must end."""
@@ -158,7 +158,7 @@ class _Trial:
 
     def _ray(self) -> Finding:
         try:
-            with self._launcher(0.7) as launcher:
+            with self._launcher(1.0) as launcher:
                 launcher.on_ray(self._probe("ray"))
             report = self._report("ray")
         except RayDidNotStart as error:
@@ -172,7 +172,7 @@ class _Trial:
         if not shutil.which("mpiexec"):
             fix = "only --backend mpi and the fallback need it: --setup 'module load ...'"
             return Finding("mpi", "absent", "mpiexec is not on the job's PATH", fix)
-        with self._launcher(1) as launcher:
+        with self._launcher(0.35) as launcher:
             launcher.under_mpiexec(self._probe("mpi"))
         if "error" in (report := self._report("mpi")):
             return Finding("mpi", "problem", report["error"], f"{MATCH_MPI}; {MORE_TIME}")
