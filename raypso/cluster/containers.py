@@ -14,7 +14,7 @@ _HOST_ONLY = "--unset=PYTHONPATH", "--unset=PYTHONHOME", "--unset=LD_LIBRARY_PAT
 # also keeps one start-up file for each container, so ranks take turns until they are inside.
 _OUTSIDE = """
 RAYPSO_STATUS=$(mktemp /tmp/raypso-status.XXXXXX) || exit
-export RAYPSO_STATUS PYTHONIOENCODING=ascii:backslashreplace
+export RAYPSO_STATUS TERM=dumb PYTHONIOENCODING=ascii:backslashreplace
 exec 9>>"${UDOCKER_DIR:-$HOME/.udocker}/raypso.lock"
 flock 9
 "$@" 9>&- &

@@ -130,6 +130,8 @@ class Launcher:
         starters = {host: [*self._scheduler.remote(host), *self._enter] for host in self._workers}
         shell = mpiexec.remote_shell(starters, self._scratch)
         variables = mpiexec.VARIABLES | self._scheduler.mpi_variables(shell)
+        if self._request.container == "udocker":
+            variables |= mpiexec.UDOCKER_VARIABLES
         return self._wait(self._start([*words, *self._python, *command], variables))
 
     def on_each_host(self, command: list[str]) -> None:

@@ -16,6 +16,8 @@ VARIABLES = {
     "I_MPI_PIN": "off",
     "I_MPI_JOB_RESPECT_PROCESS_PLACEMENT": "off",
 }
+# A rank in udocker may have another user id, which PMIx refuses, and shares no memory.
+UDOCKER_VARIABLES = {"PMIX_MCA_psec": "none", "PMIX_MCA_gds": "hash", "OMPI_MCA_btl": "self,tcp"}
 
 
 def command(workers: dict[str, int], scratch: Path, in_a_container: bool) -> list[str]:
@@ -27,6 +29,7 @@ def command(workers: dict[str, int], scratch: Path, in_a_container: bool) -> lis
     words = ["mpiexec", "-n", str(len(ranks)), *(container_options() if in_a_container else [])]
     if re.search("Open ?(MPI|RTE)", _version()):
         words += "--map-by", "seq"  # or it would fill each host's allotment before the next
+        words += ["--leave-session-attached"]  # or its daemons would escape the scheduler
     # Intel's --hostfile does not count a host's lines, and Cray's launcher has no other flag.
     flag = "-machinefile" if re.search("Intel|HYDRA", _version()) else "--hostfile"
     return [*words, flag, str(hosts)]

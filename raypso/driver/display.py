@@ -3,6 +3,7 @@
 import datetime
 import logging
 import math
+import os
 import sys
 import time
 from typing import Any
@@ -22,7 +23,8 @@ class Display:
         self._silence = _FIRST_LINE_SECONDS
         self._next_line = 0.0
         self._wanted = log.isEnabledFor(logging.INFO)
-        self._on_terminal = bool(settings.log_level) and sys.stderr.isatty()
+        can_draw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._on_terminal = bool(settings.log_level) and can_draw
         self._bar: Any = None
 
     def show(self, summary: Floats) -> None:
