@@ -10,12 +10,15 @@ from typing import Any
 
 
 @contextlib.contextmanager
-def signals_unwrapped() -> Iterator[None]:
-    """Ray passes on what a signal handler raised as the cause of a SystemError."""
+def causes_unwrapped() -> Iterator[None]:
+    """Ray wraps what a signal handler raises in a SystemError, and h5py what a stream raises."""
     try:
         yield
     except SystemError as error:
-        raise error.__cause__ or error from None
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None
 
 
 class InputError(ValueError):

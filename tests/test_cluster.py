@@ -168,7 +168,8 @@ def test_a_ray_that_cannot_start_gives_way_to_mpi(cli, pbs):
 def test_a_chain_resumes_across_a_walltime_and_cancels_its_rest(cli, pbs):
     Path("m.py").write_text(
         "import os, time\ndef f(x):\n"
-        "    time.sleep(0.1 * (os.environ['JOB'] == '0.server'))\n    return x @ x"
+        "    time.sleep(0.1 * (os.environ['JOB'] == '0.server'))\n"
+        "    return x @ x * int(os.environ['OMP_NUM_THREADS'])  # the job has one core"
     )
     problem = "--function", "m.py:f", "--bounds", -1, 1, "--db", "a.db"
     request = "--name", "a", "--backend", "local", "--walltime", "30s", "--chain", 3

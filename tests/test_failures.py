@@ -230,5 +230,6 @@ def fun(x):
 assert raypso.minimize(fun, [(0, 1)], max_evals=2).fun == 7
 """
     for ending in "", "os._exit(0)", "import ctypes; ctypes.CDLL(None).exit(0)":
-        done = execute(sys.executable, "-c", script + ending)
+        # From 3.12, Python warns whoever forks beside other threads.
+        done = execute(sys.executable, "-Wignore:This process", "-c", script + ending)
         assert (done.returncode, done.stderr) == (0, "")

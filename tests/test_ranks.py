@@ -31,6 +31,8 @@ def launched(monkeypatch):
         ("PMIX_RANK=1 PMIX_NAMESPACE=prterun-a@1 SLURM_STEP_NUM_TASKS=1", None, "mpi", False),
         ("PMI_RANK=3 PMI_SIZE=4 SLURM_STEP_NUM_TASKS=1", None, "mpi", False),
         ("PMI_RANK=0 PMI_SIZE=1 SLURM_STEP_NUM_TASKS=2", None, "local", False),
+        ("PMI_RANK=0 PMI_SIZE=1", None, "mpi", False),
+        ("PMI_RANK=0 PMI_SIZE=1", 2, "ray", False),
         ("SLURM_NTASKS=2", None, "local", False),  # the job's own script
         ("SLURM_STEP_NUM_TASKS=2", None, "local", True),
     ],

@@ -10,14 +10,16 @@ permissions:
 
 jobs:
   test:
-    runs-on: ubuntu-22.04 # later images forbid the user namespaces that one test needs
+    runs-on: ubuntu-24.04
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-      - run: make .venv/has-lint .venv/has-test
+      - run: make .venv/has-lint .venv/has-test .venv/has-test-more
       - name: Take release candidates too, whatever other packages would allow
         run: .venv/bin/pip install --upgrade --pre 'ray[default,tune]' numba
+      - name: Allow the user namespaces that some tests need
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run

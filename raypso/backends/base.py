@@ -4,7 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
-from raypso.backends.ranks import is_one_of_several_ranks, warn_of_tasks_without_mpi
+from raypso.backends.ranks import (
+    is_a_task_of_srun,
+    is_launched,
+    is_one_of_several_ranks,
+    warn_of_tasks_without_mpi,
+)
 from raypso.config import choices
 from raypso.config.settings import Settings
 from raypso.engines.job import Job
@@ -97,11 +102,13 @@ def backend_name(backend: str | None, workers: int | None, needs_ray: bool, comm
         return "mpi"
     if backend:
         return backend
-    if is_one_of_several_ranks():
+    wants_ray = needs_ray or (workers or 1) != 1
+    # MPI can start only once in a step, and srun offers it even to tasks that have no use for it.
+    if is_one_of_several_ranks() or (is_launched() and not (wants_ray or is_a_task_of_srun())):
         return "mpi"
     if not needs_ray:  # a Ray cluster's own tasks are no ranks
         warn_of_tasks_without_mpi()
-    return "ray" if needs_ray or (workers or 1) != 1 else "local"
+    return "ray" if wants_ray else "local"
 
 
 def open_backend(name: str, comm: Any) -> Backend:

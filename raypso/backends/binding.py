@@ -15,7 +15,9 @@ from raypso.objectives.thread_counts import Share, unclaimed_variables
 from raypso.processes import allowed_cores
 
 _CHOSEN_BY_VARIABLE = re.compile(r"(OMPI|PRTE)_MCA_\w*(binding|mapping|cpu_(set|list)|rank_?file)")
-_CHOSEN_BY_FLAG = re.compile(r"--?(bind-?to|map-?by|cpu-(set|list)|cpus-per|rankfile|rf$)")
+_CHOSEN_BY_FLAG = re.compile(
+    r"--?(bind-?to|map-?by|cpu-(set|list)|cpus-per|rankfile|rf$)|hwloc_|rmaps_"
+)
 
 
 @contextlib.contextmanager

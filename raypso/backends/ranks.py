@@ -31,7 +31,6 @@ def is_launched() -> bool:
 
 
 def is_one_of_several_ranks() -> bool:
-    """A lone rank has no use for MPI, which could start only once in its whole script."""
     return is_launched() and launcher_size() != 1
 
 

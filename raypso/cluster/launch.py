@@ -22,6 +22,7 @@ from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import Problem
 from raypso.config.cluster import Request
 from raypso.errors import InputError
+from raypso.objectives.thread_counts import unclaimed_variables, without_numba
 from raypso.processes import WARNING_SIGNALS, is_unhandled
 
 _STOP_SECONDS = 12
@@ -84,6 +85,8 @@ class Launcher:
             raise InputError(f"--container: {request.container} is not on the job's PATH")
         # Signals do not reliably pass through mpiexec and container engines; a file does.
         variables = os.environ | {"RAYPSO_STOP_FILE": str(self._shared / node.STOP)}
+        if self._threads == 1:  # no evaluation can have more, whatever the node lets it take
+            variables |= without_numba(unclaimed_variables(1))
         python = containers.python_command(request.container, request.image, self._folders())
         lines = ["unset OMP_NUM_THREADS"]  # PBS sets it for each task
         lines += [

@@ -14,7 +14,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raypso.config.settings import Settings
-from raypso.errors import Interrupted, ObjectiveError, SetUpError, signals_unwrapped
+from raypso.errors import Interrupted, ObjectiveError, SetUpError, causes_unwrapped
 from raypso.objectives import actor_process, guardian
 from raypso.objectives.instance import CLOSING_SECONDS
 from raypso.objectives.launcher import environment_for_children
@@ -95,7 +95,7 @@ class ActorSandbox:
     def _reply(self, call: Any, seconds: float) -> Any:
         deadline, self._is_idle = time.monotonic() + seconds, False
         try:
-            with signals_unwrapped():
+            with causes_unwrapped():
                 while not ray.wait([call], timeout=min(seconds, _GLANCE_SECONDS))[0]:
                     if (seconds := deadline - time.monotonic()) <= 0:
                         raise TimeoutError

@@ -28,9 +28,10 @@ def is_rays_preset(name: str) -> bool:
     """In an actor: whether a variable comes from neither the node nor the runtime_env."""
     import psutil
 
-    given = sys.modules["ray"].get_runtime_context().runtime_env.get("env_vars", {})
-    with contextlib.suppress(KeyError, psutil.Error):
-        return name not in given | psutil.Process(int(os.environ["RAY_RAYLET_PID"])).environ()
+    if is_connected() and (raylet := os.environ.get("RAY_RAYLET_PID")):
+        given = sys.modules["ray"].get_runtime_context().runtime_env.get("env_vars", {})
+        with contextlib.suppress(psutil.Error):
+            return name not in given | psutil.Process(int(raylet)).environ()
     return False
 
 

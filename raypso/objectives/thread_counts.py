@@ -38,6 +38,11 @@ def unclaimed_variables(cores: int, in_an_actor: bool = False) -> dict[str, str]
     return {name: n for name, n in thread_variables(cores).items() if name not in claimed}
 
 
+def without_numba(variables: dict[str, str]) -> dict[str, str]:
+    """Its variable is a ceiling, and must not change once its threads have started."""
+    return {name: count for name, count in variables.items() if name != _NUMBA}
+
+
 class Share(NamedTuple):
     """An evaluation's cores, as the variables that a new process would be given."""
 
@@ -48,9 +53,7 @@ class Share(NamedTuple):
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:
         """For this process, whose libraries may have read their variables already."""
-        # numba raises if its variable changes in a process that has started its threads.
-        others = {name: count for name, count in self.variables.items() if name != _NUMBA}
-        with self._numba_set(), self.libraries_set(), environment(others):
+        with self._numba_set(), self.libraries_set(), environment(without_numba(self.variables)):
             yield
 
     @contextlib.contextmanager
@@ -95,7 +98,8 @@ def share_of(objective: Objective, settings: Settings) -> Share:
         return Share(thread_variables(settings.evaluation_cores), may_raise=True, is_given=True)
     cores = threads = settings.threads or 1
     is_compiled = objective.is_jitted and not (settings.vectorized or settings.guarded)
-    if settings.command or (is_compiled and not objective.has_threads):
+    is_on_our_threads = is_compiled and not objective.has_threads
+    if settings.command or is_on_our_threads:
         cores //= min(threads, settings.most_at_once or threads)
     is_built_in = not (settings.command or objective.function or objective.constraints)
     # One thread in the caller's process is how to have a parallel simulator use the whole machine.
@@ -103,7 +107,8 @@ def share_of(objective: Objective, settings: Settings) -> Share:
     if is_built_in or is_alone:
         return Share({})
     in_an_actor = settings.backend == "ray"
-    return Share(unclaimed_variables(cores, in_an_actor), may_raise=in_an_actor)
+    variables = unclaimed_variables(cores, in_an_actor)
+    return Share(without_numba(variables) if is_on_our_threads else variables, in_an_actor)
 
 
 def _number_in(name: str) -> int:

@@ -12,7 +12,7 @@ from raypso.backends.ray.pool import CallPool, SocketPool
 from raypso.backends.ray.resources import Needs, free_cpus, held_resources, live_nodes
 from raypso.config.settings import Settings
 from raypso.engines.queue.worker import threaded_slots
-from raypso.errors import InputError, ObjectiveError, needs_the_main_thread, signals_unwrapped
+from raypso.errors import InputError, ObjectiveError, causes_unwrapped, needs_the_main_thread
 from raypso.extras import require_extra
 from raypso.logs import log
 from raypso.objectives.evaluator import calling
@@ -88,7 +88,7 @@ class RayBackend(Backend):
         needs = self._needs(settings, settings.threads or 1)
         if self._private:
             _fit_here(needs, driver)
-        with signals_unwrapped():
+        with causes_unwrapped():
             if not driver.job.queued:
                 try:
                     return run_lockstep(packed, needs, driver)

@@ -78,9 +78,7 @@ class _Trial:
         strangers = [host for host, failure in failures.items() if failure == _NO_FOLDER]
         for host, failure in failures.items():
             if isinstance(failure, str):
-                fix = (
-                    f"put {command} on PATH with --setup, or ask the site; --place pack needs none"
-                )
+                fix = f"put {command} on PATH with --setup, ask the site, or use --place pack"
                 yield Finding("launcher", "problem", f"{command} to {host}: {failure}", fix)
                 return
         if others:
@@ -96,8 +94,8 @@ class _Trial:
 
     def _touch(self, host: str, deadline: float) -> str | int | None:
         """Make a file from there. Returns nothing, _NO_FOLDER, or what went wrong."""
-        script = f'touch "$0" || exit {_NO_FOLDER}'
-        words = *self._scheduler.remote(host), "/bin/sh", "-c", script, str(self._reports / host)
+        script, mark = f'touch "$0" || exit {_NO_FOLDER}', self._reports / f"mark-{host}"
+        words = *self._scheduler.remote(host), "/bin/sh", "-c", script, str(mark)
         try:
             done = subprocess.run(
                 words, stdin=subprocess.DEVNULL, capture_output=True, text=True,
@@ -107,7 +105,7 @@ class _Trial:
             return error.strerror
         except subprocess.TimeoutExpired:
             return "no answer in time"
-        if host in os.listdir(self._reports):
+        if mark.name in os.listdir(self._reports):
             return None
         said = " ".join((done.stdout + done.stderr).split())
         # pbsdsh only prints its task's status.
@@ -143,9 +141,7 @@ class _Trial:
             return Finding("locks", "problem", f"{self._folder}: {seen}", fix)
         if blind := [host for host, state in states.items() if state == "free"]:
             seen = f"a file lock is not seen on {', '.join(blind)}, so two jobs could write one run"
-            fix = (
-                "use another folder, or ask for flock in place of localflock, or NFS's lock service"
-            )
+            fix = "use another folder, or ask the site for Lustre's flock or NFS's lock service"
             return Finding("locks", "problem", seen, fix)
         return Finding("locks", "ok", "a file lock holds on every host")
 
@@ -175,7 +171,8 @@ class _Trial:
         with self._launcher(0.35) as launcher:
             launcher.under_mpiexec(self._probe("mpi"))
         if "error" in (report := self._report("mpi")):
-            return Finding("mpi", "problem", report["error"], f"{MATCH_MPI}; {MORE_TIME}")
+            fix = f"read {self._folder / LOG}, and load another MPI or use Ray; {MORE_TIME}"
+            return Finding("mpi", "problem", report["error"], report.get("fix") or fix)
         library, ranks, wanted = report["library"], report["ranks"], sum(self._hosts.values())
         if len(ranks) != wanted:
             seen = f"{library} sees {len(ranks)} of the {wanted} ranks that mpiexec started"

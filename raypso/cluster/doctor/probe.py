@@ -60,7 +60,8 @@ def main(kind: str, folder: Path, last_word: str) -> None:
     try:
         seen = _host(folder) if kind == "host" else _mpi() if kind == "mpi" else _ray(last_word)
     except (InputError, RunError) as error:
-        seen = {"error": str(error).removeprefix("backend: ").split(";")[0]}
+        cause, _, fix = str(error).removeprefix("backend: ").partition("; ")
+        seen = {"error": cause, "fix": fix}
     if seen:
         (draft := folder / f"{name}.{socket.gethostname()}.{os.getpid()}").write_text(
             json.dumps(seen)

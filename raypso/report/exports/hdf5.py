@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import h5py
 
+from raypso.errors import causes_unwrapped
 from raypso.report.text import printable
 from raypso.store.record import Record
 from raypso.store.series import HISTORY, SWARM_ARRAYS
@@ -14,7 +15,7 @@ from raypso.store.series import HISTORY, SWARM_ARRAYS
 
 def write(record: Record, stream: BinaryIO) -> None:
     # Through a stream HDF5 takes no file lock, which Lustre and NFS often refuse.
-    with h5py.File(stream, "w") as file:
+    with causes_unwrapped(), h5py.File(stream, "w") as file:
         _set_attributes(file, asdict(record.settings))
         result = dict(record.result, status=record.status)
         file["result/x"] = result.pop("x")
