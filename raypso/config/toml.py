@@ -1,6 +1,7 @@
 """TOML configs: the keys of Settings, with paths relative to the file."""
 
 import os
+import pprint
 import re
 import tomllib
 from pathlib import Path
@@ -41,7 +42,7 @@ def read_table(text: str, file: Path) -> dict[str, Given]:
     """The top-level keys, each with its line."""
     try:
         table = tomllib.loads(text, parse_float=WrittenFloat)
-        repr(table)  # dotted keys can nest more deeply than anything else here can follow
+        pprint.saferepr(table)  # dotted keys can nest more deeply than Python's code can follow
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_error(str(error), text, file)) from None
     except RecursionError:
