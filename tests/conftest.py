@@ -78,6 +78,6 @@ def pytest_collection_modifyitems(items):
     """Tests that can share a Ray run in a row in one process, as do the others of each file."""
     items.sort(key=lambda item: "callers_ray" not in item.fixturenames)
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("ray" if "callers_ray" in item.fixturenames else item.path.stem)
-        )
+        if shares_ray := "callers_ray" in item.fixturenames:
+            item.add_marker(pytest.mark.more)
+        item.add_marker(pytest.mark.xdist_group("ray" if shares_ray else item.path.stem))

@@ -34,6 +34,7 @@ def test_no_barrier_on_ray(swarm):
     check(raypso.minimize(straggler, workers=3, max_evals=605, db="a.db", **swarm))
 
 
+@pytest.mark.more
 def test_no_barrier_on_mpi(swarm):
     script = f"""{STRAGGLER}
 import json, raypso

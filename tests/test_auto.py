@@ -256,6 +256,7 @@ def test_memory_is_linear_in_the_dimensions():
         "steps",
     ],
 )
+@pytest.mark.more
 def test_clear_noise_is_pointed_out_once(fun, settings, times, caplog):
     for seed in 1, 2, 3:
         caplog.clear()

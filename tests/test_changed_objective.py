@@ -308,6 +308,7 @@ def contents(folder):
 @pytest.mark.parametrize("config", [PROGRAM, FUNCTION], ids=["program", "function"])
 @pytest.mark.parametrize("db", ["a.db", "results/a.db"])
 @pytest.mark.parametrize(("transfer", "new"), [(shutil.copytree, "b c"), (os.renames, "far/a")])
+@pytest.mark.more
 def test_a_moved_or_copied_project_goes_on_in_its_new_place(
     cli, refused, tmp_path, monkeypatch, config, db, transfer, new
 ):
@@ -329,6 +330,7 @@ def test_a_moved_or_copied_project_goes_on_in_its_new_place(
 
 
 @pytest.mark.parametrize("copy", ["a/copy.db", "copy.db"])
+@pytest.mark.more
 def test_a_copy_of_the_database_alone_leaves_the_originals_directories(cli, copy):
     make_project("a", PROGRAM + 'workdir = "work"')
     first = json.loads(cli("run", "a/a.toml", "--db", "a/a.db", "--iterations", 1, "--json").stdout)
@@ -346,6 +348,7 @@ def test_a_file_that_was_edited_while_the_run_went_on_is_a_change():
         raypso.resume("a.db", iterations=5)
 
 
+@pytest.mark.more
 def test_a_script_may_be_edited_to_resume_and_finds_its_data_beside_itself():
     def run(level, call):
         Path("project/level").write_text(level)

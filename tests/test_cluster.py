@@ -128,6 +128,7 @@ def test_the_schedulers_refusal_is_passed_on(cli, pbs):
     assert done.exit_code == 1 and "Unknown queue" in done.stderr
 
 
+@pytest.mark.more
 def test_two_ray_jobs_share_a_node_and_leave_nothing(cli, pbs, tmp_path):
     narrow = "--cores", 2, "--evaluation-cores", 2, "--resources", "seat=1"
     jobs = [
@@ -165,6 +166,7 @@ def test_a_ray_that_cannot_start_gives_way_to_mpi(cli, pbs):
     assert pbs(job) == "1" and "Best fitness" not in log_of("b")
 
 
+@pytest.mark.more
 def test_a_chain_resumes_across_a_walltime_and_cancels_its_rest(cli, pbs):
     Path("m.py").write_text(
         "import os, time\ndef f(x):\n"
@@ -180,6 +182,7 @@ def test_a_chain_resumes_across_a_walltime_and_cancels_its_rest(cli, pbs):
     assert sql("a.db", "SELECT status, best_fitness FROM runs") == [("finished", whole.fun)]
 
 
+@pytest.mark.more
 def test_a_sweep_keeps_its_limit_survives_a_restart_and_counts_its_losses(pbs, tmp_path):
     mpiexec(2)
     trouble = "case $PBS_JOBID in 2.*) exit 1;; 3.*) SECONDS=9999;; esac"
@@ -197,6 +200,7 @@ def test_a_sweep_keeps_its_limit_survives_a_restart_and_counts_its_losses(pbs, t
     assert sql("raypso-sweep/sweep.db", "SELECT count(*) FROM scaling") == [(5,)]
 
 
+@pytest.mark.more
 def test_doctor_names_a_launcher_that_does_not_match(cli, pbs, tmp_path):
     mpiexec(2)
     (foreign := tmp_path / "pbs/bin/mpiexec").write_text('#!/bin/sh\nshift 2\n"$@"\n"$@"\n')
@@ -214,6 +218,7 @@ def trial_job(cli, *words):
     return findings
 
 
+@pytest.mark.more
 def test_a_trial_job_tries_each_part_of_a_sound_cluster(cli, pbs):
     mpiexec(2)
     findings = trial_job(cli, *WITH_MPI, "--cores", 1, "--walltime", "3m")
@@ -232,6 +237,7 @@ def test_a_trial_job_tries_each_part_of_a_sound_cluster(cli, pbs):
         (["--container", "apptainer"], "job", "apptainer is not on the job's PATH"),
     ],
 )
+@pytest.mark.more
 def test_a_trial_job_names_what_stopped_it(cli, pbs, words, subject, seen):
     finding = trial_job(cli, *words)[subject]
     assert finding["state"] == "problem" and seen in finding["seen"] and finding["fix"]

@@ -36,6 +36,7 @@ def test_the_sphere_on_a_line(constraint, settings):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.more
 def test_every_method_keeps_to_an_inequality(method):
     constraint = {"type": "ineq", "fun": lambda x: x.sum() - 2}
     result = raypso.minimize(
@@ -104,6 +105,7 @@ def beam(x):
         (beam, [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)], 0, 1.724852),
     ],
 )
+@pytest.mark.more
 def test_engineering_designs_reach_their_published_optima(design, bounds, integers, published):
     for seed in 1, 2, 3:
         result = raypso.minimize(

@@ -27,6 +27,8 @@ from support import (
 import raypso
 from raypso.config.choices import FUNCTIONS
 
+pytestmark = pytest.mark.more
+
 SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
 # A GPU fuses multiplications with additions, and has its own cosine.
 TOLERANCE = {"rtol": 0, "atol": 0} if SIMULATED else {"rtol": 1e-9, "atol": 1e-9}

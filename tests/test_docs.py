@@ -29,6 +29,7 @@ def test_the_examples_for_ray(cli, callers_ray):
     [p for p in PAGES if BLOCK.search(p.read_text()) and p != RAY_PAGE],
     ids=lambda p: p.name,
 )
+@pytest.mark.more
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
     if page.name == "cuda.md":

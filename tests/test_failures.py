@@ -143,11 +143,12 @@ echo "$1"
     [
         (["--threads", 1], 30, 0),
         (["--threads", 1], 141, 0),  # the budget ends before the failures are many
-        (["--threads", 3, "--method", "classic", "--particles", 9], 30, 2),
-        (["--threads", 3, "--asynchronous"], 30, 0),
+        slow(["--threads", 3, "--method", "classic", "--particles", 9], 30, 2),
+        slow(["--threads", 3, "--asynchronous"], 30, 0),
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_an_outage_stops_the_run_and_a_resume_repeats_its_evaluations(cli, words, working, ranks):
     Path("sim").write_text(SIMULATOR)
     Path("sim").chmod(0o755)
@@ -209,6 +210,7 @@ def test_a_long_stay_where_the_model_fails_is_no_outage():
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_an_objective_that_ends_the_process_is_no_success_and_its_point_is_named(ending, flags):
     Path("m.py").write_text(
         f"import ctypes, os, sys\ndef f(x):\n    if x[0] == 0.625: {ending}\n    return 1.0"

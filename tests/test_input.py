@@ -118,6 +118,7 @@ def test_very_long_times(cli, seconds):
 
 
 @pytest.mark.parametrize("name", [b"Gr\xf6\xdfe", slow("数据 it's".encode())])
+@pytest.mark.more
 def test_a_folder_with_any_name(name):
     folder = Path(os.fsdecode(name))
     folder.mkdir()

@@ -5,7 +5,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from support import ROOT, answer, execute, raypso_json
+
+pytestmark = pytest.mark.more
 
 
 def test_the_wheel_runs_by_itself_and_brings_no_mpi(tmp_path):

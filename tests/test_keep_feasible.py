@@ -35,6 +35,7 @@ def guarded(fun, holds):
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_every_method_keeps_to_it(mode):
     result = raypso.minimize(
         thresholds, [(0, 10)] * 2, constraints=ORDERED, max_evals=4000, seed=1, **mode

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RAYPSO, alive, answer, execute, mpiexec, started, wait_until
+from support import RAYPSO, alive, answer, execute, mpiexec, slow, started, wait_until
 
 import raypso
 
@@ -181,7 +181,7 @@ def f(x):
         (signal.SIGTERM, 0, []),
         (signal.SIGKILL, 0, ["--method", "classic"]),
         (signal.SIGTERM, 2, []),
-        (signal.SIGTERM, 0, ["--backend", "ray", "--workers", 1]),
+        slow(signal.SIGTERM, 0, ["--backend", "ray", "--workers", 1]),
     ],
     ids=str,
 )

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.stats
-from support import answer, execute, mpiexec, record_of, sql
+from support import answer, execute, mpiexec, record_of, slow, sql
 
 import raypso
 from raypso.config.choices import METHODS, TOPOLOGIES
@@ -59,6 +59,7 @@ def test_each_resumes_exactly(variant):
     assert record_of("cut.db") == record_of("whole.db")
 
 
+@pytest.mark.more
 def test_each_gives_one_answer_on_mpi_and_exchanges_only_what_it_needs():
     script = f"""
 import raypso
@@ -79,7 +80,9 @@ for variant in {VARIANTS}:
 
 
 @pytest.mark.usefixtures("callers_ray")
-@pytest.mark.parametrize("variant", [VARIANTS[0], *VARIANTS[9:12]], ids=str)
+@pytest.mark.parametrize(
+    "variant", [VARIANTS[0], VARIANTS[9], *map(slow, VARIANTS[10:12])], ids=str
+)
 def test_one_answer_on_ray(variant):
     results = [raypso.minimize("rastrigin", workers=w, **COMMON | variant) for w in (1, 3)]
     assert answer(results[0]) == answer(results[1])

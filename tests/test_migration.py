@@ -30,6 +30,7 @@ def calls():
 
 
 @pytest.mark.parametrize("label", KILLED)
+@pytest.mark.more
 def test_a_killed_run_resumes_and_repeats_no_saved_evaluation(caplog, label):
     number = KILLED[label]
     old = raypso.open_run("old.db", number)
@@ -86,6 +87,7 @@ def test_a_new_run_brings_the_file_up_to_date_and_keeps_the_old_ones():
     assert sql("old.db", "SELECT method FROM runs LIMIT 2") == [("classic",), ("auto",)]
 
 
+@pytest.mark.more
 def test_a_kill_at_any_statement_leaves_the_old_format_whole():
     """A cache of one page makes SQLite write to the file before the transaction ends."""
     script = """

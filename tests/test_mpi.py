@@ -25,7 +25,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 5, slow(16)])
+@pytest.mark.parametrize("ranks", [1, 2, 3, slow(5), slow(16)])
 def test_any_number_of_ranks_gives_the_local_result_and_record(ranks):
     cases = CASES[:2] if ranks == 16 else CASES
     script = f"""
@@ -86,6 +86,7 @@ except KeyError:
 
 
 @pytest.mark.parametrize(("rank", "others"), [(1, 0), (1, 1000), (0, 1000)])
+@pytest.mark.more
 def test_an_exception_ends_the_job_even_while_others_evaluate(rank, others):
     Path("model.py").write_text(
         "import os, time\ndef f(x):\n"
@@ -108,6 +109,7 @@ def test_an_exception_ends_the_job_even_while_others_evaluate(rank, others):
         (["--db", "absent/a.db"], "no folder"),
     ],
 )
+@pytest.mark.more
 def test_bad_input_is_reported_once(words, message):
     done = execute(*mpiexec(3), *RAYPSO, *RUN, *words)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), done.stderr

@@ -8,6 +8,8 @@ from support import execute, mpiexec, started
 
 import raypso
 
+pytestmark = pytest.mark.more
+
 
 def outcomes(script, ranks=2):
     """`script` fills `calls` with functions. Returns what each gave on each rank."""

@@ -49,6 +49,7 @@ SWARMS = {
 @pytest.mark.parametrize("search_type", [ScanSearch, TreeSearch])
 @pytest.mark.parametrize("distance", METRICS)
 @pytest.mark.parametrize("shape", SWARMS)
+@pytest.mark.more
 def test_search_matches_the_oracle(search_type, distance, shape):
     rng = np.random.default_rng(list(SWARMS).index(shape))
     for case in range(14):

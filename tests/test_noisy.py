@@ -94,6 +94,7 @@ def test_the_draw_that_made_a_point_look_best_is_left_out():
     assert luckiest < -2 and abs(result.fun) < 1
 
 
+@pytest.mark.more
 def test_the_mean_is_nearly_unbiased_where_luck_decides_every_race(favour):
     random = np.random.default_rng(1)
     favour(lambda: random.uniform(-5, 5, (3, 2)))
@@ -304,6 +305,7 @@ def write_program():
     )
 
 
+@pytest.mark.more
 def test_a_killed_run_of_a_program_resumes_to_the_same_estimate(cli):
     write_program()
     whole = json.loads(cli("run", "a.toml", "--json").stdout)

@@ -75,6 +75,7 @@ def test_a_real_wall_does_not_end_compiled_iterations():
 @pytest.mark.parametrize(
     ("w", "ending"), [(0.7, "reached the limit"), (1e6, "diverged")], ids=["wall", "diverged"]
 )
+@pytest.mark.more
 def test_a_gpu_tells_a_real_wall_from_an_open_side(w, ending):
     need_module("numba_cuda")
     result = raypso.minimize(

@@ -152,6 +152,7 @@ def test_what_the_record_lacks_is_named(refused):
     ],
     ids=["nan", "one point", "diverged", "infeasible"],
 )
+@pytest.mark.more
 def test_a_hopeless_run_still_has_a_report(cli, function, settings):
     raypso.minimize(function, dimensions=2, **SWARM | settings)
     assert cli("plot", "a.db", "--html").stdout == "a.html\n"

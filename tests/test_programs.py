@@ -29,6 +29,7 @@ def pids(file="pids"):
     return [int(word) for word in Path(file).read_text().split()] if Path(file).exists() else []
 
 
+@pytest.mark.more
 def test_the_example_recovers_the_known_parameters():
     config = ROOT / "examples/predator_prey/calibrate.toml"
     result = raypso_json("run", config, "--seed", 1)
@@ -87,6 +88,7 @@ def test_a_timeout_kills_the_whole_tree(tmp_path):
 
 
 @pytest.mark.parametrize("trouble", ["hang", "crash", "raise"])
+@pytest.mark.more
 def test_python_objectives_fail_in_the_same_way(trouble):
     def fun(x):
         if x[0] > 0.5 and not Path("pids").exists():
@@ -106,6 +108,7 @@ def test_python_objectives_fail_in_the_same_way(trouble):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.more
 def test_no_simulator_outlives_the_run(tmp_path, number):
     Path("a.toml").write_text(
         f'command = ["sh", "-c", "echo $$ >> {tmp_path}/pids; exec sleep 1000", "{{{{x1}}}}"]\n'
@@ -119,6 +122,7 @@ def test_no_simulator_outlives_the_run(tmp_path, number):
         wait_until(lambda: not any(map(alive, pids())), 30 - (time.monotonic() - began))
 
 
+@pytest.mark.more
 def test_a_simulator_can_start_its_own_mpi_job_inside_ours():
     Path("sim.py").write_text("from mpi4py import MPI\nprint(MPI.COMM_WORLD.size)")
     Path("a.toml").write_text(

@@ -18,6 +18,7 @@ from support import (
     mpiexec,
     raypso_json,
     record_of,
+    slow,
     sql,
     straggler_source,
 )
@@ -61,6 +62,7 @@ def test_one_answer_on_ray(settings, collective):
     assert_as_alone(settings, "a.db", 1, 3)
 
 
+@pytest.mark.more
 def test_one_answer_on_mpi_where_an_idle_rank_takes_the_next_trial():
     script = f"""{UNEVEN}{STRAGGLER}
 import raypso
@@ -89,6 +91,7 @@ def test_an_idle_actor_takes_the_next_trial():
 
 @pytest.mark.usefixtures("callers_ray")
 @pytest.mark.parametrize("placement", ["local", "zmq", "gloo", "mpi"])
+@pytest.mark.more
 def test_each_thread_of_each_worker_runs_a_program(tmp_path, placement):
     """No program ends before all six have begun."""
     wait = (
@@ -133,7 +136,7 @@ def test_either_engine_resumes_the_others_run(method):
     [
         (signal.SIGKILL, {}),
         (signal.SIGKILL, {"collective": "gloo"}),
-        (signal.SIGSTOP, {"asynchronous": True}),
+        slow(signal.SIGSTOP, {"asynchronous": True}),
     ],
     ids=str,
 )
@@ -168,6 +171,7 @@ def test_the_example_runs_auto_on_every_worker_asynchronously():
     assert run.evaluations["fitness"].min() == result["fun"]
 
 
+@pytest.mark.more
 def test_rank_0_stops_evaluating_if_that_keeps_it_from_dispatching():
     script = """
 import ctypes, raypso
@@ -182,6 +186,7 @@ raypso.minimize(fun, [(0, 1)], asynchronous=True, max_evals=60, db="a.db", seed=
     assert shares[0] <= 6 and shares.total() == 60
 
 
+@pytest.mark.more
 class TestWidth:
     def width(self, cli, *words):
         done = cli("run", *words, "--iterations", 0, "--db", "a.db", "--seed", 1)

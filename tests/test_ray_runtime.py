@@ -63,12 +63,14 @@ def on_loopback_alone(*arguments):
     return answer(result)
 
 
+@pytest.mark.more
 def test_a_private_ray_speaks_to_loopback_alone():
     result = on_loopback_alone(*RUN, "--collective", "gloo")
     assert result == answer(raypso.minimize("sphere", **SWARM))
 
 
-@pytest.mark.parametrize("factor", [1, 2], ids=["local", "on actors"])
+@pytest.mark.parametrize("factor", [slow(1), 2], ids=["local", "on actors"])
+@pytest.mark.more
 def test_an_objective_with_tasks_and_a_timeout_gets_a_private_ray_and_no_other(factor):
     Path("tasks.py").write_text(TASKS)
     run = ["run", "--function", "tasks.py:f", *flags(**WITH_TASKS, timeout=90)]
@@ -78,7 +80,8 @@ def test_an_objective_with_tasks_and_a_timeout_gets_a_private_ray_and_no_other(f
     assert on_loopback_alone(*run) == answer(expected)
 
 
-@pytest.mark.parametrize("number", [slow(signal.SIGINT), signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [slow(signal.SIGINT), slow(signal.SIGTERM), signal.SIGKILL])
+@pytest.mark.more
 def test_a_private_ray_listens_on_loopback_and_leaves_nothing(number, tmp_path):
     home = tmp_path / "home"
     home.mkdir()
@@ -159,6 +162,7 @@ def test_a_client_whose_server_aborts_tries_again(monkeypatch, aborts, connects)
     assert attempts == [address] * 5
 
 
+@pytest.mark.slow
 def test_an_existing_cluster_by_its_variable_and_by_ray_client():
     """`ray job submit` sets that variable; systems/test_two_hosts.py runs the command itself."""
     folder, port, client = runtime.private_folder(), free_port(), free_port()

@@ -49,7 +49,7 @@ def test_a_lost_actor_is_replaced_without_a_database(caplog, number, collective)
     assert "recovery 1 of 3" in caplog.text and "from iteration 0 " not in caplog.text
 
 
-@pytest.mark.parametrize("method", ["classic", "auto"])
+@pytest.mark.parametrize("method", ["classic", slow("auto")])
 @pytest.mark.usefixtures("in_lockstep")
 def test_a_slow_evaluation_that_holds_the_gil_is_no_loss(method):
     def busy():

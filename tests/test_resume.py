@@ -81,6 +81,7 @@ def unbroken(tmp_path_factory):
         slow("queue", "actor", signal.SIGKILL),
     ],
 )
+@pytest.mark.more
 def test_a_killed_run_loses_nothing(tmp_path, unbroken, engine, victim, number):
     rng = random.Random(f"{victim} {number}")
     soak.kill_and_compare(rng, victim, number, tmp_path / "a.db", engine, unbroken(engine))
@@ -90,6 +91,7 @@ def test_a_killed_run_loses_nothing(tmp_path, unbroken, engine, victim, number):
     ("ranks", "mode"), [(0, []), (2, []), (2, ["--asynchronous"])], ids=["local", "mpi", "async"]
 )
 @pytest.mark.parametrize("method", [slow("classic"), "auto"])
+@pytest.mark.more
 def test_only_evaluations_in_flight_are_repeated(ranks, mode, method):
     Path("slow.py").write_text(SLOW)
     settings = SMALL | {"bounds": (-1, 1), "iterations": 4, "record_every": 1000}
@@ -106,6 +108,7 @@ def test_only_evaluations_in_flight_are_repeated(ranks, mode, method):
         assert answer(result) == answer(raypso.minimize(lambda x: float(x @ x), **settings))
 
 
+@pytest.mark.more
 def test_a_signal_to_the_whole_job_is_no_failure_of_the_simulator(tmp_path):
     script = f"echo $$ >> {tmp_path}/calls; [ -e {tmp_path}/quick ] || exec sleep 1000; echo $0"
     Path("a.toml").write_text(

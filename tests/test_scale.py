@@ -7,6 +7,8 @@ import raypso
 from raypso.report.scaling import scaling_table, summarise
 from raypso.store.studies import Cell, measurement
 
+pytestmark = pytest.mark.more
+
 SPHERE = ["scale", "--function", "sphere", "--dimensions", 3, "--particles", 30, "--iterations", 5]
 
 

@@ -138,6 +138,7 @@ def test_a_lock_in_mid_run_fails_the_run_and_leaves_it_resumable():
     assert record_of("a.db", 1) == record_of("a.db", 2)
 
 
+@pytest.mark.more
 def test_several_jobs_share_one_file():
     command = *RAYPSO, *RUN, "--iterations", 1500, "--checkpoint-every", 0, "--db", "a.db"
     with started(*command) as a, started(*command) as b, started(*command) as c:

@@ -96,6 +96,7 @@ def test_every_strategy_is_covered():
 
 @pytest.mark.parametrize("particles", [3, 6, 64])
 @pytest.mark.parametrize("count", [1, 5, 200])
+@pytest.mark.more
 def test_any_width(method, particles, count):
     bench = Bench(bounds=[(-5, 5)] * 2, particles=particles, **method)
     bench.ask(1)
@@ -151,6 +152,7 @@ def test_a_result_that_was_not_asked_for_does_no_harm(method, space):
     assert len(bench.seen) > 60
 
 
+@pytest.mark.more
 def test_save_and_restore_at_any_point(method, space):
     unbroken, broken = Bench(**space, **method), Bench(**space, **method)
     database = Database("a.db", create=True)

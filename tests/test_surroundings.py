@@ -16,6 +16,8 @@ from support import RAYPSO, execute, sql, started, wait_until
 
 import raypso
 
+pytestmark = pytest.mark.more
+
 CHATTY = """
 import os, subprocess, sys, time
 def f(x):

@@ -57,6 +57,7 @@ def told_to_programs(**settings):
         (4, PBS | {"OMP_NUM_THREADS": "2"}, [2, 0, 1]),
     ],
 )
+@pytest.mark.more
 def test_programs_share_the_cores(sixteen_cores, monkeypatch, threads, variables, told):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)

@@ -18,6 +18,8 @@ from ray import tune  # noqa: E402
 
 from raypso.tune import SwarmSearch  # noqa: E402
 
+pytestmark = pytest.mark.more
+
 SPACE = {
     "x": tune.uniform(-5, 5),
     "rate": tune.loguniform(1e-6, 1),

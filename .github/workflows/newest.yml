@@ -19,7 +19,7 @@ jobs:
           python-version: "3.11"
       - run: make .venv/has-lint .venv/has-test .venv/has-test-more
       - name: Take release candidates too, whatever other packages would allow
-        run: .venv/bin/pip install --upgrade --pre 'ray[default,tune]' numba
+        run: .venv/bin/pip install --upgrade --pre 'ray[tune]' numba
       - name: Allow the user namespaces that some tests need
         run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: .ci/run
