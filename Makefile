@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
-PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder --timeout 1500
 # Python compiles the few modules that are used, once, for the hundreds of processes that follow.
 PIP_FLAGS ?= --no-compile
 unexport PYTHONDONTWRITEBYTECODE

@@ -165,7 +165,7 @@ def test_each_log_level_adds_lines(cli):
 
 def test_a_terminal_gets_a_bar_and_ctrl_c_ends_the_run():
     reader, terminal = pty.openpty()
-    command = *RAYPSO, *SPHERE, "--iterations", "1e12"
+    command = *RAYPSO, *SPHERE, "--iterations", "1e8"  # of whose end it dares an estimate
     with started(*command, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)
         screen = b""
