@@ -56,6 +56,7 @@ def test_every_iteration_matches_the_oracle(case):
 
 
 @pytest.mark.parametrize("method", SWARMS)
+@pytest.mark.more
 def test_threads_that_share_compiled_iterations_give_the_same_run(method):
     settings = {"method": method, "dimensions": 12, "particles": 1501, "iterations": 60, "seed": 2}
     settings |= {"record_every": 25, "walls": "reflect"}
@@ -67,6 +68,7 @@ def test_threads_that_share_compiled_iterations_give_the_same_run(method):
 
 
 @pytest.mark.parametrize("method", ["classic", "fully_informed"])
+@pytest.mark.more
 def test_an_error_ends_the_iterations_that_threads_share(method):
     @numba.njit
     def brittle(x):

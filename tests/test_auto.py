@@ -94,6 +94,7 @@ def test_odd_sizes_keep_to_budget_and_bounds(particles, bounds):
     ],
     ids=["plain", "constrained", "without matrices"],
 )
+@pytest.mark.more
 def test_it_resumes_exactly_from_every_search(settings, stride, total, kinds):
     settings = settings | {"seed": 1, "record_every": 50}
     whole = raypso.minimize("griewank", iterations=total, db="whole.db", **settings)
@@ -265,6 +266,7 @@ def test_clear_noise_is_pointed_out_once(fun, settings, times, caplog):
         assert caplog.text.count("set noisy=True") == times
 
 
+@pytest.mark.more
 def test_noisy_finds_a_better_point_than_the_luckiest_draw():
     random = np.random.default_rng(1)
 

@@ -143,6 +143,7 @@ def test_two_ray_jobs_share_a_node_and_leave_nothing(cli, pbs, tmp_path):
     assert not list(Path().glob("raypso-jobs/*/launch-*"))
 
 
+@pytest.mark.more
 def test_the_ready_made_script_runs(pbs):
     mpiexec(2)
     os.rename(CONFIG, "problem.toml")
@@ -154,6 +155,7 @@ def test_the_ready_made_script_runs(pbs):
     ]
 
 
+@pytest.mark.more
 def test_a_ray_that_cannot_start_gives_way_to_mpi(cli, pbs):
     mpiexec(2)
     Path("broken/ray").mkdir(parents=True)

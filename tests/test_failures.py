@@ -102,6 +102,7 @@ def test_a_constraint_is_called_once_for_each_point_and_may_fail(objective):
 
 
 @pytest.mark.parametrize("mode", [{}, slow({"asynchronous": True})], ids=str)
+@pytest.mark.more
 def test_a_box_that_mostly_fails_is_searched_on(mode):
     def fun(x):
         if np.abs(x - 1).max() > 1.5:  # it works in 2.7% of the box
@@ -222,6 +223,7 @@ def test_an_objective_that_ends_the_process_is_no_success_and_its_point_is_named
     assert done.returncode != 0 and "at x1 = 0.625" in done.stderr and "Best" not in done.stdout
 
 
+@pytest.mark.more
 def test_the_process_can_end_as_it_likes_afterwards_and_so_can_a_forked_child():
     script = """
 import os, raypso

@@ -174,6 +174,7 @@ def settings_or_refusal(read):
         return None
 
 
+@pytest.mark.more
 def test_any_values_give_settings_or_a_refusal_and_toml_agrees_with_keywords():
     rng, accepted = random.Random(1), 0
     for _ in range(4000):

@@ -77,6 +77,7 @@ def test_only_the_marked_constraints_are_kept():
     assert result.x == pytest.approx([1, 2], abs=1e-4)
 
 
+@pytest.mark.more
 def test_the_toml_form_with_a_program_and_named_parameters(cli):
     Path("limits.py").write_text("def load(p):\n    return p['cells'] * p['rate']")
     Path("a.toml").write_text(r"""

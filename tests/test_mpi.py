@@ -68,6 +68,7 @@ main({list(map(str, RUN))})
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.more
 def test_a_callback_stops_and_an_exception_reaches_every_rank():
     script = """
 import raypso

@@ -78,6 +78,7 @@ def favour(monkeypatch):
     [{}, {"particles": 1}, {"particles": 2}, {"particles": 128}, {"asynchronous": True}],
     ids=str,
 )
+@pytest.mark.more
 def test_the_result_is_the_mean_of_repeats_at_a_good_point(settings):
     model = Model()
     result = run(model, max_evals=3000, **settings)

@@ -177,6 +177,7 @@ def test_the_integers_are_never_used_up():
     assert result.success and result.x == [2] and len(set(seen)) == 300
 
 
+@pytest.mark.more
 def test_constraints_take_the_place_of_walls():
     limit = LinearConstraint([1, 1], -inf, 20, keep_feasible=True)
     result = raypso.minimize(slope, (0, inf), x0=[1, 1], constraints=limit, max_evals=3000, seed=1)

@@ -226,6 +226,7 @@ def test_a_best_line_that_is_worded_unlike_the_rest_and_a_table_are_warned_of(ca
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.more
 def test_a_template_keeps_its_encoding_and_feeds_standard_input(encoding):
     text = "; Größe\r\n{{größe}} {{n}} {{tiny}}\r\n"
     Path("in.template").write_bytes(text.encode(encoding))

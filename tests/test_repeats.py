@@ -18,6 +18,7 @@ def logged(calls):
 
 
 @pytest.mark.parametrize("mode", [{}, {"asynchronous": True}, {"particles": 64}], ids=str)
+@pytest.mark.more
 def test_a_small_space_is_used_up_and_the_run_says_so(mode):
     result = raypso.minimize(logged(calls := []), max_evals=5000, **GRID, **mode)
     assert sorted(calls) == list(itertools.product(range(10), repeat=3))
@@ -55,6 +56,7 @@ def test_a_range_of_only_a_few_floats_is_used_up():
     assert (result.nfev, result.fun) == (5, 1) and "used up" in result.message
 
 
+@pytest.mark.more
 def test_only_the_feasible_points_count_where_a_constraint_is_kept():
     total = LinearConstraint([1, 1, 1], 12, 12, keep_feasible=True)
     result = raypso.minimize(logged(calls := []), constraints=total, **GRID)
@@ -81,6 +83,7 @@ def test_a_resumed_run_remembers_its_points():
     assert answer(raypso.resume("cut.db", logged([]), max_evals=3000)) == answer(whole)
 
 
+@pytest.mark.more
 def test_a_long_run_forgets_its_oldest_points_in_the_same_way_when_resumed(monkeypatch):
     monkeypatch.setattr(known, "MOST_KNOWN", 1024)
     settings = GRID | {"bounds": [(0, 19)] * 3}

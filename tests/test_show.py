@@ -3,6 +3,7 @@ import re
 import sys
 from pathlib import Path
 
+import pytest
 from support import RAYPSO, execute, recorded_iteration, started, wait_until
 
 import raypso
@@ -53,6 +54,7 @@ def test_it_loads_no_numba():
     assert "Best point" in done.stdout and "numba" not in re.findall(r"\| +(\w+)", done.stderr)
 
 
+@pytest.mark.more
 def test_follow_waits_for_a_run_and_sees_it_to_its_end(cli):
     Path("m.py").write_text(GATED)
     with started(*RAYPSO, "show", "a.db", "--follow", "--json") as follower:

@@ -109,6 +109,7 @@ def test_any_width(method, particles, count):
 
 
 @pytest.mark.parametrize("failures", [0, 0.3, 1])
+@pytest.mark.more
 def test_results_in_any_order_and_failed_ones(method, space, failures):
     bench, random = Bench(**space, **method), np.random.default_rng(1)
     for _ in range(300):

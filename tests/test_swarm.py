@@ -27,6 +27,7 @@ def test_trials_have_ids_points_and_names_and_auto_never_waits():
 
 
 @pytest.mark.parametrize("at_once", [1, 5, 40])
+@pytest.mark.more
 def test_results_in_any_order_find_the_optimum_within_the_budget(at_once):
     swarm, random = raypso.Swarm(BOX, seed=1, max_evals=4003), np.random.default_rng(1)
     running, values = swarm.suggest(at_once), []
