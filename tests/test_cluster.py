@@ -235,6 +235,7 @@ def test_a_trial_job_tries_each_part_of_a_sound_cluster(cli, pbs):
     [
         (["--queue", "nowhere"], "job", "Unknown queue"),
         (["--setup", "echo no such module; exit 1"], "job", "no such module"),
+        (["--setup", "PATH=/bin; . <(echo 'false; true'); lode x"], "setup", "`lode x` failed"),
         (["--setup", "PATH=/bin"], "launcher", "pbsdsh to 127.0.0.2"),
         (["--container", "apptainer"], "job", "apptainer is not on the job's PATH"),
     ],

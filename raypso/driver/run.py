@@ -66,7 +66,8 @@ def run(
         if calling(objective, settings) in ("program", "compiled"):
             at_once *= settings.slots
         elif settings.slots > 1 and settings.method == "auto":
-            remark = "threads: a Python function runs on one; for more at once, raise workers"
+            remedy = "add ranks" if name == "mpi" else "raise workers"
+            remark = f"threads: a Python function runs on one; for more at once, {remedy}"
         return drive(backend, settings.widened(at_once), objective, callback, remark=remark)
 
 

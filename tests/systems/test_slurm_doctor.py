@@ -31,6 +31,7 @@ def test_the_doctor_finds_a_binding_and_a_foreign_library(slurm):
     setup = *setup_flags("openmpi5"), "--setup", foreign, "--setup", "taskset -pc 0 $$"
     _, problems = findings(slurm, *setup)
     assert problems.keys() == {"binding", "mpi"} and "1 of 2 cores" in problems["binding"]
+    assert "openmpi/bin/mpiexec with MPICH" in problems["mpi"]
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,8 @@ def test_the_doctor_finds_a_folder_that_is_not_shared_whole(slurm, mount, subjec
         finally:
             slurm.run("umount", "--lazy", f"{folder}/here", node="second")
     assert "second" in problems[subject], problems
+
+
+def test_the_doctor_gives_up_on_a_job_that_can_never_start(slurm):
+    _, problems = findings(slurm, "--chunks", 5)
+    assert problems == {"job": "it can never start: PartitionConfig"}

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from raypso.backends.ranks import SRUN_WITH_MPI, is_a_task_of_srun, launcher_rank, launcher_size
+from raypso.backends.ranks import launcher_rank, launcher_size
 from raypso.errors import InputError, RunError
 
 # How long a failed rank waits for the others to finish their evaluations before it aborts the job.
@@ -53,12 +53,10 @@ def load_mpi() -> Any:
         ) from None
     size = MPI.COMM_WORLD.size
     if (launcher_size() or size) != size or (launcher_rank() or 0) >= size:
-        fix = "use that library's own mpiexec, or point MPI4PY_LIBMPI at the launcher's library"
         raise InputError(
             f"backend: the launcher started {launcher_size() or 'several'} ranks, but the MPI "
-            f"library ({library_name(MPI)}) sees {size}: the two do not match; {fix}"
-            + f", or {SRUN_WITH_MPI}"
-            * is_a_task_of_srun()
+            f"library ({library_name(MPI)}) sees {size}: the two do not match; use that "
+            "library's own launcher, or point MPI4PY_LIBMPI at the launcher's library"
         )
     if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise RunError("the MPI library lacks MPI_THREAD_MULTIPLE, which raypso needs")

@@ -16,7 +16,7 @@ import click
 
 import raypso
 from raypso.cluster.doctor import MATCH_MPI, Finding, probe
-from raypso.cluster.doctor.submission import DONE, FINDINGS, MORE_TIME, last_words
+from raypso.cluster.doctor.submission import DONE, FAILED_SETUP, FINDINGS, MORE_TIME, last_words
 from raypso.cluster.launch import Launcher, RayDidNotStart
 from raypso.cluster.schedulers import scheduler_of_this_job
 from raypso.cluster.submit import LOG, Problem
@@ -37,11 +37,15 @@ class _Trial:
         self._hosts = self._scheduler.allotted()
         self._reports = folder / "reports"
         self._reports.mkdir(exist_ok=True)
-        self._log_start = 0
+        self._log_start, self._deadline = 0, self._end
 
     def findings(self) -> Iterator[Finding]:
         cores = ", ".join(f"{count} on {host}" for host, count in self._hosts.items())
         yield Finding("job", "ok", f"{self._scheduler.name} gave these cores: {cores}")
+        if (failed := self._folder / FAILED_SETUP).exists():
+            line, said = failed.read_text().splitlines()[0], last_words(self._folder / LOG)
+            fix = "mend that line, since a job would go on without it"
+            yield Finding("setup", "problem", f"`{line}` failed: {said}", fix)
         for check in self._launcher_and_folder, self._python_locks_and_binding:
             found = list(check())
             yield from found
@@ -53,7 +57,8 @@ class _Trial:
     def _begin(self, part: float) -> float:
         """Returns the time by which a check that gets this part of the rest must end."""
         self._log_start = (self._folder / LOG).stat().st_size
-        return time.monotonic() + part * (self._end - time.monotonic())
+        self._deadline = time.monotonic() + part * (self._end - time.monotonic())
+        return self._deadline
 
     def _launcher(self, part: float) -> Launcher:
         return Launcher(
@@ -68,7 +73,9 @@ class _Trial:
         """Or, under `error`, why there is none."""
         if name in os.listdir(self._reports):  # NFS checks a listing with the server
             return json.loads((self._reports / name).read_text())
-        return {"error": last_words(self._folder / LOG, self._log_start) or "no answer in time"}
+        if time.monotonic() >= self._deadline:
+            return {"error": "no answer in time", "fix": f"read {self._folder / LOG}; {MORE_TIME}"}
+        return {"error": last_words(self._folder / LOG, self._log_start) or "no answer"}
 
     def _launcher_and_folder(self) -> Iterator[Finding]:
         """With the shell alone, which needs neither the folder nor Python."""
@@ -125,7 +132,7 @@ class _Trial:
                 fix = f"install raypso {raypso.__version__} on a shared file system"
                 if self._request.container:
                     fix = f"check --image, which needs raypso {raypso.__version__}"
-                yield Finding("python", "problem", f"on {host}: {cause}", f"{fix}; {MORE_TIME}")
+                yield Finding("python", "problem", f"on {host}: {cause}", report.get("fix", fix))
                 return
         yield Finding("python", "ok", f"raypso {raypso.__version__} starts on every host")
         yield self._locks({host: report["lock"] for host, report in reports.items()})
@@ -161,21 +168,22 @@ class _Trial:
             report = {"error": " ".join(str(error).split())}
         if "error" in report:
             fix = "Ray needs open ports between the hosts and room in /tmp; or use --backend mpi"
-            return Finding("ray", "problem", report["error"], f"{fix}; {MORE_TIME}")
+            return Finding("ray", "problem", report["error"], report.get("fix") or fix)
         return Finding("ray", "ok", f"{report['version']} ran a task on every host")
 
     def _mpi(self) -> Finding:
-        if not shutil.which("mpiexec"):
+        if not (mpiexec := shutil.which("mpiexec")):
             fix = "only --backend mpi and the fallback need it: --setup 'module load ...'"
             return Finding("mpi", "absent", "mpiexec is not on the job's PATH", fix)
         with self._launcher(0.35) as launcher:
             launcher.under_mpiexec(self._probe("mpi"))
+        library = self._report(f"host-{next(iter(self._hosts))}")["library"]
         if "error" in (report := self._report("mpi")):
-            fix = f"read {self._folder / LOG}, and load another MPI or use Ray; {MORE_TIME}"
-            return Finding("mpi", "problem", report["error"], report.get("fix") or fix)
-        library, ranks, wanted = report["library"], report["ranks"], sum(self._hosts.values())
+            seen = f"{mpiexec} with {library or 'no library'}: {report['error']}"
+            return Finding("mpi", "problem", seen, report.get("fix") or f"by --setup, {MATCH_MPI}")
+        ranks, wanted = report["ranks"], sum(self._hosts.values())
         if len(ranks) != wanted:
-            seen = f"{library} sees {len(ranks)} of the {wanted} ranks that mpiexec started"
+            seen = f"{library} sees {len(ranks)} of the {wanted} ranks that {mpiexec} started"
             return Finding("mpi", "problem", seen, MATCH_MPI)
         names = {host: self._report(f"host-{host}")["host"] for host in self._hosts}
         counts = Counter(rank["host"] for rank in ranks)

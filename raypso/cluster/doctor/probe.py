@@ -1,6 +1,7 @@
 """What a trial job's tasks, ranks and Ray driver run. Each leaves what it saw in a file."""
 
 import fcntl
+import importlib
 import json
 import os
 import socket
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import raypso
+from raypso.backends.mpi.world import library_name, load_mpi
 from raypso.errors import InputError, RunError
 from raypso.processes import allowed_cores
 
@@ -30,15 +32,24 @@ def _host(folder: Path) -> dict[str, Any]:
         lock = "held"
     except OSError:
         lock = "unsupported"
-    return _place() | {"lock": lock, "version": raypso.__version__}
+    return _place() | {"lock": lock, "version": raypso.__version__, "library": _mpi_library()}
+
+
+def _mpi_library() -> str | None:
+    """Under a launcher of another kind, it would abort before it could say its name."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+    try:
+        return library_name(importlib.import_module("mpi4py.MPI"))
+    except (ImportError, RuntimeError):
+        return None
 
 
 def _mpi() -> dict[str, Any] | None:
-    from raypso.backends.mpi.world import library_name, load_mpi
-
     mpi = load_mpi()
     ranks = mpi.COMM_WORLD.allgather(_place())
-    return None if mpi.COMM_WORLD.rank else {"library": library_name(mpi), "ranks": ranks}
+    return None if mpi.COMM_WORLD.rank else {"ranks": ranks}
 
 
 def _ray(address: str) -> dict[str, Any]:

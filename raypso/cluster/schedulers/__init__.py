@@ -32,6 +32,10 @@ class Scheduler(ABC):
     def is_active(self, job: str) -> bool:
         """Whether the job is queued or running. Raises RunError if the scheduler does not say."""
 
+    @abstractmethod
+    def why_queued(self, job: str) -> tuple[str, bool]:
+        """The scheduler's reason, if the job is waiting, and whether that can never pass."""
+
     def runs_this_job(self) -> bool:
         return self.job_variable in os.environ
 

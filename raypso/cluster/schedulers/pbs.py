@@ -44,6 +44,11 @@ class Pbs(Scheduler):
                 return False
             raise
 
+    def why_queued(self, job: str) -> tuple[str, bool]:
+        status = ask("qstat", "-f", job).replace("\n\t", "")  # which continues a long line
+        found = re.search(r"comment = ((Not Running|Can Never Run).*)", status)
+        return (found[1], found[2] == "Can Never Run") if found else ("", False)
+
     def runs_this_job(self) -> bool:
         # Slurm's compatibility plugin sets PBS's variables too.
         slurms = os.environ.get("SLURM_JOB_ID")

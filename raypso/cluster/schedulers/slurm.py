@@ -13,6 +13,9 @@ from raypso.errors import RunError
 _NARROWING = re.compile(
     r"(SLURM|SRUN)_((CPUS|GPUS|TRES)_PER_TASK|NTASKS_PER_\w+|(GPU|TRES)_BIND|EXACT)|PBS_.*"
 )
+_HOPELESS = re.compile(
+    r"Partition(Config|NodeLimit|TimeLimit)|BadConstraints|Invalid|(QOS|Assoc)(Min|Max\w+PerJob)"
+)
 
 
 class Slurm(Scheduler):
@@ -48,6 +51,10 @@ class Slurm(Scheduler):
                 return False
             raise
         return state not in ("", "BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "TO")
+
+    def why_queued(self, job: str) -> tuple[str, bool]:
+        reason = ask("squeue", "--noheader", "--states=PENDING", "--format=%r", "--jobs", job)
+        return reason.removeprefix("None"), bool(_HOPELESS.match(reason))
 
     def _by_host(self, variable: str) -> dict[str, int]:
         hosts = ask("scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]).split()
