@@ -95,7 +95,7 @@ def test_the_draw_that_made_a_point_look_best_is_left_out():
     assert luckiest < -2 and abs(result.fun) < 1
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_the_mean_is_nearly_unbiased_where_luck_decides_every_race(favour):
     random = np.random.default_rng(1)
     favour(lambda: random.uniform(-5, 5, (3, 2)))

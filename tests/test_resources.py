@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import ray
-from support import answer, flags, sql, wait_until
+from support import answer, flags, slow, sql, wait_until
 
 import raypso
 from raypso.backends.machine import fill_cores
@@ -166,7 +166,7 @@ def test_a_run_says_what_it_waits_for_and_gives_up_in_the_end(callers_ray, caplo
     )
 
 
-@pytest.mark.parametrize("method", ["auto", "classic"])
+@pytest.mark.parametrize("method", ["auto", slow("classic")])
 def test_a_run_starts_with_the_workers_that_fit_and_takes_in_more(callers_ray, caplog, method):
     holder = ray.remote(resources={"seat": 1})(type("Holder", (), {})).remote()
     wait_until(lambda: ray.available_resources().get("seat") == 1)

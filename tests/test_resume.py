@@ -70,7 +70,7 @@ def unbroken(tmp_path_factory):
         ("lockstep", "local driver", signal.SIGKILL),
         ("lockstep", "local driver", signal.SIGTERM),
         slow("lockstep", "rank", signal.SIGKILL),
-        ("lockstep", "rank", signal.SIGINT),
+        slow("lockstep", "rank", signal.SIGINT),
         slow("lockstep", "ray driver", signal.SIGTERM),
         ("lockstep", "actor", signal.SIGKILL),
         ("queue", "local driver", signal.SIGKILL),

@@ -200,6 +200,7 @@ def test_a_saved_search_goes_on_as_the_original_does():
     assert rest == [first, first]
 
 
+@pytest.mark.slow
 def test_under_a_tuner_that_is_stopped_and_restored(callers_ray, monkeypatch):
     monkeypatch.setenv("TUNE_GLOBAL_CHECKPOINT_S", "0")
     monkeypatch.setenv("TUNE_DISABLE_AUTO_CALLBACK_LOGGERS", "1")
