@@ -4,6 +4,7 @@ import contextlib
 import os
 import sqlite3
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -109,6 +110,14 @@ def test_a_lower_count_that_the_caller_set_is_kept(sixteen_cores):
     with threadpool_limits(1):
         raypso.minimize(threads_seen, threads=2, db="a.db", **SMALL)
     assert (column("omp"), column("blas")) == ({2}, {1})
+
+
+def test_a_run_on_another_thread_leaves_the_process_alone(sixteen_cores):
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(
+            raypso.minimize, lambda x: -float("OMP_NUM_THREADS" in os.environ), threads=2, **SMALL
+        )
+    assert run.result().fun == 0
 
 
 @pytest.mark.parametrize(("variables", "told"), [({}, 2), ({"OMP_NUM_THREADS": "1"}, 1)])

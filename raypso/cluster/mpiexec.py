@@ -26,7 +26,7 @@ def command(workers: dict[str, int], scratch: Path, in_a_container: bool) -> lis
         raise RunError("mpiexec is not on PATH; add --setup 'module load ...' for your MPI")
     ranks = [host for host, count in workers.items() for _ in range(count)]
     (hosts := scratch / "hosts").write_text("\n".join(ranks) + "\n")
-    words = ["mpiexec", "-n", str(len(ranks)), *(container_options() if in_a_container else [])]
+    words = ["mpiexec", *(container_options() if in_a_container else []), "-n", str(len(ranks))]
     if re.search("Open ?(MPI|RTE)", _version()):
         words += "--map-by", "seq"  # or it would fill each host's allotment before the next
         words += ["--leave-session-attached"]  # or its daemons would escape the scheduler

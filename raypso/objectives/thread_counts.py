@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -101,14 +102,20 @@ def share_of(objective: Objective, settings: Settings) -> Share:
     is_on_our_threads = is_compiled and not objective.has_threads
     if settings.command or is_on_our_threads:
         cores //= min(threads, settings.most_at_once or threads)
-    is_built_in = not (settings.command or objective.function or objective.constraints)
-    # One thread in the caller's process is how to have a parallel simulator use the whole machine.
-    is_alone = settings.backend == "local" and (threads == 1 or cores >= len(allowed_cores()))
-    if is_built_in or is_alone:
+    is_built_in = objective.function is None and not (settings.command or objective.constraints)
+    if is_built_in or (settings.backend == "local" and _is_left_alone(settings, cores)):
         return Share({})
     in_an_actor = settings.backend == "ray"
     variables = unclaimed_variables(cores, in_an_actor)
     return Share(without_numba(variables) if is_on_our_threads else variables, in_an_actor)
+
+
+def _is_left_alone(settings: Settings, cores: int) -> bool:
+    """For a run in the caller's own process."""
+    if not settings.command and threading.current_thread() is not threading.main_thread():
+        return True  # runs side by side would restore each other's counts
+    # One thread is how to have a parallel simulator use the whole machine.
+    return settings.threads == 1 or cores >= len(allowed_cores())
 
 
 def _number_in(name: str) -> int:
@@ -117,7 +124,7 @@ def _number_in(name: str) -> int:
 
 
 def _has_parallel_functions(numba: Any) -> bool:
-    if numba.np.ufunc.parallel._is_initialized:
+    if getattr(numba.np.ufunc.parallel, "_is_initialized", True):
         return True
     kind = numba.core.registry.CPUDispatcher
     return any(type(o) is kind and o.targetoptions.get("parallel") for o in gc.get_objects())
