@@ -107,6 +107,8 @@ def test_a_function_in_a_process_of_its_own_gets_its_share(sixteen_cores, pickla
 
 
 def test_a_lower_count_that_the_caller_set_is_kept(sixteen_cores):
+    import scipy.linalg  # noqa: F401  # the caller can limit only a BLAS that is loaded
+
     with threadpool_limits(1):
         raypso.minimize(threads_seen, threads=2, db="a.db", **SMALL)
     assert (column("omp"), column("blas")) == ({2}, {1})
