@@ -220,7 +220,7 @@ def trial_job(cli, *words):
     return findings
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_a_trial_job_tries_each_part_of_a_sound_cluster(cli, pbs):
     mpiexec(2)
     findings = trial_job(cli, *WITH_MPI, "--cores", 1, "--walltime", "3m")

@@ -143,7 +143,7 @@ echo "$1"
     ("words", "working", "ranks"),
     [
         (["--threads", 1], 30, 0),
-        (["--threads", 1], 141, 0),  # the budget ends before the failures are many
+        slow(["--threads", 1], 141, 0),  # the budget ends before the failures are many
         slow(["--threads", 3, "--method", "classic", "--particles", 9], 30, 2),
         slow(["--threads", 3, "--asynchronous"], 30, 0),
     ],
