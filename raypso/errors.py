@@ -126,6 +126,12 @@ def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1
 
 
+def listed(words: list[str], most: int = 12) -> str:
+    """For a message: a, b and c."""
+    shown = words if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
 def in_units(size: float) -> str:
     """Bytes, for a message."""
     for unit in "B", "kB", "MB", "GB", "TB":

@@ -96,12 +96,26 @@ class Standing(NamedTuple):
     best_position: Floats
 
 
+class Assessed(NamedTuple):
+    """How good and how sure a fit is, at the point with this fitness."""
+
+    fitness: float
+    fields: dict[str, Any]
+    residuals: Floats  # NaN where an observation is missing or left out
+
+    def result_fields(self, best_fitness: float) -> dict[str, Any]:
+        """A run that is going, or was killed, may have found a better point since."""
+        stale = f"these figures are from the last checkpoint, at a fitness of {self.fitness:.8g}"
+        warnings = [stale] * (self.fitness != best_fitness) + self.fields["warnings"]
+        return {"residuals": self.residuals} | self.fields | {"warnings": warnings}
+
+
 class LineRead(NamedTuple):
     """Where a program's output had its fitness."""
 
     fitness: float
     violation: float
-    line: str
+    line: str | None  # a fit reads tables
     in_a_table: bool
     missing: list[str]  # the extra outputs that it lacked
 
@@ -129,6 +143,7 @@ Event = (
     | Failure
     | Withdrawn
     | Standing
+    | Assessed
     | LineRead
     | Log
     | Finished

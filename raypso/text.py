@@ -1,6 +1,7 @@
 """Text as programs and editors really save it."""
 
 import codecs
+import re
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it starts with
@@ -9,6 +10,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 BYTE_ORDER_MARK = "\N{ZERO WIDTH NO-BREAK SPACE}"
+
+# Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
+_EXPONENT = r"[eEdDqQ][-+]?\d+"
+NUMBER = re.compile(
+    rf"[-+]?(?:\d+\.\d*|\.\d+)(?:{_EXPONENT}|[-+]\d{{3}}(?![\d.]))?|[-+]?\d+(?:{_EXPONENT})?"
+)
+
+
+def fortran_float(word: str) -> float:
+    """The value of a match of NUMBER."""
+    return float(re.sub(r"(?<=[\d.])([dDqQ]|(?=[-+]\d{3}$))", "e", word))
+
+
+def without_terminal_codes(text: str) -> str:
+    return re.sub(r"\x1b(\[[0-9;?]*[A-Za-z]|\(B)|\0", "", text)
 
 
 def wide_encoding(start: bytes) -> str | None:

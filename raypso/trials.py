@@ -39,6 +39,7 @@ class Results:
     outputs: list[Outputs] | None = None
     pace: int = QUICK
     repeated: bool = False  # known from an earlier evaluation of the same points
+    residuals: Floats | None = None  # of a fit: weighted, and NaN where an evaluation failed
 
     @classmethod
     def of(cls, trials: Trials, fitness: Floats | None = None) -> "Results":
@@ -57,6 +58,7 @@ class Results:
         return Results(
             self.ids[index], self.positions[index], self.fitness[index], self.violation[index],
             self.excess[index], self.details[index], outputs, self.pace,
+            residuals=None if self.residuals is None else self.residuals[index],
         )  # fmt: skip
 
     def copy(self) -> "Results":
@@ -66,17 +68,19 @@ class Results:
         """The same results under other ids."""
         return Results(
             ids, self.positions, self.fitness, self.violation, self.excess, self.details,
-            self.outputs, self.pace,
+            self.outputs, self.pace, residuals=self.residuals,
         )  # fmt: skip
 
     def as_arrays(self) -> dict[str, Any]:
         """What a search needs of them, for a checkpoint."""
-        return {name: getattr(self, name).copy() for name in _ESSENTIAL}
+        names = _ESSENTIAL if self.residuals is None else (*_ESSENTIAL, "residuals")
+        return {name: getattr(self, name).copy() for name in names}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> "Results":
         ids, positions, fitness, violation, excess = (arrays[name].copy() for name in _ESSENTIAL)
-        return cls(ids, positions, fitness, violation, excess, np.empty((len(ids), 0)))
+        details, residuals = np.empty((len(ids), 0)), arrays.get("residuals")
+        return cls(ids, positions, fitness, violation, excess, details, residuals=residuals)
 
 
 _ESSENTIAL = ("ids", "positions", "fitness", "violation", "excess")
@@ -88,6 +92,11 @@ def joined(parts: Sequence[Results]) -> Results:
     outputs = None
     if any(part.outputs for part in parts):
         outputs = [row for part in parts for row in part.outputs or [{}] * len(part)]
+    residuals = None
+    if any(part.residuals is not None for part in parts):
+        residuals = stacked(
+            [np.empty((len(p), 0)) if p.residuals is None else p.residuals for p in parts]
+        )
     return Results(
         np.concatenate([part.ids for part in parts]),
         np.concatenate([part.positions for part in parts]),
@@ -97,6 +106,7 @@ def joined(parts: Sequence[Results]) -> Results:
         stacked([part.details for part in parts]),
         outputs,
         min(part.pace for part in parts),
+        residuals=residuals,
     )
 
 

@@ -1,10 +1,9 @@
-"""A stand-alone simulator: Lotka-Volterra, compared with observations.csv.
+"""A stand-alone simulator: Lotka and Volterra's prey and predators.
 
-It knows nothing of raypso. It reads input.txt from its working directory and prints the misfit as
-a Fortran program would.
+It knows nothing of raypso or of the observations. It reads input.txt from its working directory,
+and writes populations.out as a Fortran program would.
 """
 
-import csv
 import math
 
 
@@ -14,9 +13,9 @@ def read_input():
 
 
 def simulate(settings, years):
-    """The logarithms of prey and predators at each year."""
+    """The logarithms of prey and predators in each quarter of a year."""
     growth, predation, death = (float(settings[key]) for key in ("growth", "predation", "death"))
-    steps = int(settings["steps_per_year"])
+    steps = int(settings["steps"])
 
     def slope(state):
         prey, predators = (math.exp(min(value, 50)) for value in state)
@@ -36,20 +35,16 @@ def simulate(settings, years):
         return moved(state, rates, h)
 
     state = [math.log(40), math.log(9)]
-    for _ in range(years):
+    for _ in range(4 * years):
         for _ in range(steps):
-            state = advance(state, 1 / steps)
+            state = advance(state, 0.25 / steps)
         yield state
 
 
 if __name__ == "__main__":
-    with open("observations.csv") as stream:
-        observed = list(csv.DictReader(stream))
-    misfit = sum(
-        (prey - math.log(float(row["prey"]))) ** 2
-        + (predators - math.log(float(row["predators"]))) ** 2
-        for row, (prey, predators) in zip(
-            observed, simulate(read_input(), len(observed)), strict=True
-        )
-    )
-    print(f"MISFIT = {misfit:.15E}".replace("E", "D"))
+    with open("populations.out", "w") as out:
+        print("LOTKA-VOLTERRA SIMULATION\n", file=out)
+        print(f"{'YEAR':>8}{'PREY':>16}{'PREDATORS':>16}", file=out)
+        for quarter, state in enumerate(simulate(read_input(), 20), 1):
+            numbers = "".join(f"{math.exp(min(value, 50)):16.7E}" for value in state)
+            print(f"{quarter / 4:8.2f}{numbers.replace('E', 'D')}", file=out)

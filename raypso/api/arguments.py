@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from raypso.backends.ranks import launcher_rank
+from raypso.calibration.from_arrays import given_observations
 from raypso.config.build import Given, build_settings
 from raypso.config.remarks import warn_of_ignored
 from raypso.config.settings import Settings
@@ -34,3 +35,9 @@ def objective_from(fun: Function, args: Any, given: dict[str, Given]) -> Objecti
     for key in given.keys() & {"function", "command"} if fun is not None else ():
         raise InputError(f"{key}: cannot be combined with fun; pass None for fun")
     return Objective(fun, args, constraints)
+
+
+def with_observed(objective: Objective, observed: Any, sigma: Any) -> Objective:
+    if observed is None and sigma is None:
+        return objective
+    return objective._replace(observations=given_observations(observed, sigma))

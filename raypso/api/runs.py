@@ -1,4 +1,4 @@
-"""`minimize` and `resume`."""
+"""`minimize`, `fit` and `resume`."""
 
 import inspect
 import os
@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from raypso.api.arguments import Function, objective_from, settings_from
+from raypso.api.arguments import Function, objective_from, settings_from, with_observed
 from raypso.config.build import Given, from_keywords, parse
 from raypso.config.remarks import choice_of_method
 from raypso.config.settings import FIELDS
@@ -67,8 +67,55 @@ def minimize(
     and `loop_seconds`. Bad settings raise InputError, and an exception in `fun` is raised as it is.
     """
     settings |= {key: value for key, value in locals().items() if key in FIELDS}
+    return _start(fun, args, settings, callback, comm)
+
+
+def fit(
+    model: Function = None,
+    bounds: Any = None,
+    args: Any = (),
+    observed: Any = None,
+    sigma: Any = None,
+    *,
+    loss: str | None = None,
+    loss_scale: float | None = None,
+    max_evals: int | None = None,
+    seed: Any = None,
+    x0: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    workers: int | None = None,
+    db: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> OptimizeResult:
+    """Find the parameters within `bounds` with which `model` best matches `observed`.
+
+    `model(x, *args)` returns the simulated values, or the residuals if `observed` is None.
+    `observed` is an array, with NaN for a missing value. For several series it is a dict or a
+    DataFrame, and the model returns one with the same names. `sigma` is the standard deviation of
+    the observations: one for all, one for each, or a dict with an entry for each series. Only the
+    ratios of the sigmas matter to the standard errors, since the noise is estimated from the
+    residuals. `loss` may be soft_l1, huber or cauchy, which give less weight to residuals beyond
+    `loss_scale` sigmas. Everything else is as for `minimize`.
+
+    In the result, `fun` is the weighted sum of squares, or the robust loss. Beside the fields of
+    `minimize` it has `residuals`, which are (simulated - observed) / sigma; `series`, with the
+    RMSE, bias and R2 of each; `stderr`, 95% `intervals`, `covariance`, `correlation` and `dof`;
+    and `warnings`, which say when these must not be trusted.
+    """
+    settings |= {key: value for key, value in locals().items() if key in FIELDS}
+    if observed is not None or sigma is not None:
+        if settings.get("observations"):
+            raise InputError("observations: cannot be combined with observed or sigma")
+    return _start(model, args, settings | {"least_squares": True}, callback, comm, observed, sigma)
+
+
+def _start(
+    fun: Function, args: Any, settings: dict[str, Any], callback: Any, comm: Any,
+    observed: Any = None, sigma: Any = None,
+) -> OptimizeResult:  # fmt: skip
     given = from_keywords(settings)
-    objective = objective_from(fun, args, given)
+    objective = with_observed(objective_from(fun, args, given), observed, sigma)
     built = settings_from(given)
     remark = choice_of_method(given, built)
     return _finish(lambda: run(built, objective, _adapted(callback), comm, remark))
@@ -81,6 +128,8 @@ def resume(
     *,
     run: int | None = None,
     force: bool = False,
+    observed: Any = None,
+    sigma: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     comm: Any = None,
     **settings: Any,
@@ -90,12 +139,12 @@ def resume(
     A database holds no code, so a run of a Python callable needs `fun`, `args` and any
     `constraints` again. One that has changed is refused unless `force` is true. `settings` may
     change the limits, such as the total of `iterations`, the handling of failures, and where the
-    run is placed.
+    run is placed. The record of a fit has its `observed` and `sigma`; if given, they must be equal.
     """
     from raypso.driver.resume import resume
 
     changes = from_keywords(settings)
-    objective = objective_from(fun, args, changes)
+    objective = with_observed(objective_from(fun, args, changes), observed, sigma)
     changes.pop("constraints", None)  # the linear ones are in the record
     path = parse("db", Given(db, "db"))
     return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force, comm))
@@ -130,6 +179,8 @@ def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
     except Interrupted as interrupted:
         signal.raise_signal(interrupted.number)
         raise RunError(str(interrupted)) from None
+    for warning in outcome.result.get("warnings", ()) if outcome.leads else ():
+        log.warning("%s", warning)
     if outcome.signal:
         if outcome.leads:  # the caller gets no result, and may have no database either
             fun, x = (

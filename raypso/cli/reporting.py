@@ -14,7 +14,7 @@ import click
 from raypso import terminal
 from raypso.backends.ranks import is_one_of_several_ranks, launcher_rank
 from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
-from raypso.report.text import to_json
+from raypso.report.text import section_text, to_json
 
 if TYPE_CHECKING:
     from raypso.driver.outcome import Outcome
@@ -111,7 +111,11 @@ def _as_text(result: dict[str, Any]) -> str:
         lines.append(f"Violation {result['violation']!r}")
     if "directory" in result:
         lines.append(f"Best directory {result['directory']}")
-    if "parameters" in result:
+    if "series" in result:
+        from raypso.report.fit import fit_sections
+
+        lines += map(section_text, fit_sections(result, with_correlations=False))
+    elif "parameters" in result:
         lines.append("Best parameters")
         lines += [f"  {name} = {value!r}" for name, value in result["parameters"].items()]
     else:

@@ -68,6 +68,7 @@ def build_settings(given: Mapping[str, Given], endless: bool = False) -> Setting
     draft.settle_space()
     draft.settle_objective()
     draft.settle_constraints()
+    draft.settle_fit()
     draft.settle_method()
     draft.settle_swarm()
     draft.settle_placement()
@@ -178,15 +179,42 @@ class _Draft(dict[str, Any]):
                     "constraints", f"{count} coefficients for {self['dimensions']} dimensions"
                 )
 
+    def settle_fit(self) -> None:
+        sources = self.get("observations", ())
+        if not self.setdefault("least_squares", bool(sources)):
+            for key in "observations", "loss", "loss_scale":
+                if self.get(key, FIELDS[key].default) != FIELDS[key].default:
+                    raise self.error(key, "applies only to a fit: raypso.fit, or least_squares")
+            return
+        for key in "maximize", "noisy":
+            if self.get(key):
+                raise self.error(key, "does not apply to a fit")
+        if self.get("function") in FUNCTIONS:
+            raise self.error("function", "a built-in gives one number, so it cannot be fitted")
+        if "pattern" in self:
+            raise self.error("pattern", "does not apply to a fit, which reads a table")
+        if "command" in self and not sources:
+            raise self.error(
+                "observations", "missing: name the table that the program should match"
+            )
+        inputs = [*self.get("templates", ()), *map(os.path.basename, self.get("files", ()))]
+        for source in sources:
+            if "output" in source and "command" not in self:
+                raise self.error("observations", "output applies only with a command")
+            if source.get("output") in inputs:
+                cause = f"{source['output']} is also an input file, so stale values could be read"
+                raise self.error("observations", cause)
+
     def settle_method(self) -> None:
         for_a_swarm = self.keys() & set(SWARM_ONLY) or self.get("device") == "cuda"
         method = self.setdefault("method", "classic" if for_a_swarm else "auto")
         if self.get("asynchronous") and method not in ASYNCHRONOUS_METHODS:
             raise self.error("asynchronous", f"works with {', '.join(ASYNCHRONOUS_METHODS)}")
-        if self.get("noisy") and method != "auto":
+        if (self.get("noisy") or self["least_squares"]) and method != "auto":
             causes = ", ".join(key for key in (*SWARM_ONLY, "device") if key in self)
             why = "" if "method" in self._given else f", which is selected by {causes}"
-            raise self.error("noisy", f"works only with the method auto, not with {method}{why}")
+            cause = f"works only with the method auto, not with {method}{why}"
+            raise self.error("noisy", cause) if self.get("noisy") else InputError(f"a fit {cause}")
         for key in SWARM_ONLY if method == "auto" else ():
             self.pop(key, None)
         if "neighbors" in self:

@@ -21,6 +21,7 @@ CUDA_TOPOLOGIES = {
 
 STRATEGIES = {
     "auto": "raypso.strategies.auto.strategy:Auto",
+    "least squares": "raypso.strategies.least_squares.strategy:LeastSquares",
     "resampling": "raypso.strategies.resampling.strategy:Resampling",
     "swarm": "raypso.strategies.swarm:SynchronousSwarm",
     "asynchronous swarm": "raypso.strategies.asynchronous_swarm:AsynchronousSwarm",
@@ -80,14 +81,19 @@ SCHEDULERS = {
     "slurm": "raypso.cluster.schedulers.slurm:Slurm",
 }
 
+LOSSES = ("linear", "soft_l1", "huber", "cauchy")
+
 DISTANCES = ("euclidean", "manhattan", "chebyshev")
 
 EXPORTS = {kind: f"raypso.report.exports.{kind}:write" for kind in ("hdf5", "csv", "npz")}
 
 PLOTS = {
     kind: f"raypso.report.plots.{kind}:draw"
-    for kind in ("convergence", "diversity", "parameters", "scaling", "animation")
-}
+    for kind in (
+        "fit", "residuals", "correlations", "convergence", "diversity", "parameters", "scaling",
+        "animation",
+    )
+}  # fmt: skip
 
 
 class BuiltIn(NamedTuple):

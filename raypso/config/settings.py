@@ -7,6 +7,7 @@ from typing import Any
 from raypso.config import choices, coordinates, ray_options, values
 from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.coordinates import Range, Walls
+from raypso.config.observations import Source, parse_observations
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import list_of, one_of, positive, real, switch, whole
 from raypso.errors import InputError
@@ -75,6 +76,23 @@ class Settings:
     )
     workdir: str | None = setting(
         None, values.path, "DIR", "Where a program's evaluations run. [raypso-work]"
+    )
+
+    # A fit
+    least_squares: bool = setting(
+        False, switch, "", "The objective gives residuals, or values to compare with observations."
+    )
+    observations: tuple[Source, ...] = setting(
+        (), parse_observations, None, "The measured tables that a fit compares the output with."
+    )
+    loss: str = setting(
+        "linear",
+        one_of(choices.LOSSES),
+        "NAME",
+        "linear, or against outliers soft_l1, huber or cauchy.",
+    )
+    loss_scale: float = setting(
+        1.0, positive, "SIZE", "The weighted residual from which a robust loss sets in."
     )
 
     # Failed evaluations
@@ -260,7 +278,8 @@ FIELDS = {entry.name: entry for entry in fields(Settings)}
 # What must be the same on every MPI rank.
 PROBLEM = (
     "function", "dimensions", "bounds", "parameters", "integrality", "constraints", "maximize",
-    "vectorized", "command", "templates", "files", "stdin", "output", "pattern",
+    "vectorized", "command", "templates", "files", "stdin", "output", "pattern", "least_squares",
+    "observations", "loss", "loss_scale",
 )  # fmt: skip
 
 # What a resumed run may change. Placement is never inherited, since it may resume elsewhere.

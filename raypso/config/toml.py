@@ -85,6 +85,10 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
             return anchor(value)
         case "constraints", [*tables] if all(isinstance(table, dict) for table in tables):
             return [{k: _anchored(k, v, folder) for k, v in table.items()} for table in tables]
+        case "observations", dict():
+            return {k: anchor(v) if k == "file" else v for k, v in value.items()}
+        case "observations", list():
+            return [_anchored(key, table, folder) for table in value]
         case "function", str() if ".py:" in value:
             return anchor(value)
         case "runtime_env", dict():

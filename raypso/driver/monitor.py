@@ -17,6 +17,7 @@ from raypso.engines.job import Job
 from raypso.engines.journal import ahead_of
 from raypso.errors import Interrupted, RunError
 from raypso.events import (
+    Assessed,
     Consult,
     Details,
     Evaluated,
@@ -66,6 +67,7 @@ class Monitor:
         self._failures = self._consulted = 0
         self._called_off = False
         self._latest: tuple[Floats, Floats] | None = None
+        self._assessed: Assessed | None = None
         self._began_at = float(job.checkpoint.shared["tally"][t.SECONDS]) if job.checkpoint else 0.0
         self._journal = list(job.journal)
         self._go_back()
@@ -129,6 +131,10 @@ class Monitor:
                         self._recorder.withdraw(ids, list(self._journal))
                 case Standing(summary, best_position):
                     self._latest = summary, best_position
+                case Assessed():
+                    self._assessed = event
+                    if self._recorder:
+                        self._recorder.assessed(event)
                 case LineRead() if self._readings:
                     self._readings.note(event)
                 case Log(rank, level, text):
@@ -201,6 +207,8 @@ class Monitor:
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
+        if self._assessed:
+            outcome.result.update(self._assessed.result_fields(outcome.result["fun"]))
         if self._readings:
             self._readings.conclude(outcome.result["fun"])
         try:

@@ -18,6 +18,7 @@ from raypso.store.journal import OldEntry, read_format_1_journal, read_journal
 from raypso.store.record import Record
 from raypso.store.runs import Row
 from raypso.strategies.auto.strategy import can_restore
+from raypso.strategies.least_squares import strategy as least_squares
 from raypso.trials import Results, Trials
 
 
@@ -35,7 +36,9 @@ class Past:
         stored = row["settings"]
         self.run_id, self.timings = row["id"], row["timings"] or {}
         self.checkpoint = read_checkpoint(database, row["id"])
-        self.journal = read_journal(database, row["id"], stored["dimensions"])
+        self.journal = read_journal(
+            database, row["id"], stored["dimensions"], stored.get("least_squares", False)
+        )
         self.old_journal = read_format_1_journal(database, row["id"], stored["particles"])
 
     def settle(self, record: Record, objective: Objective, settings: Settings) -> None:
@@ -48,7 +51,10 @@ class Past:
             elif constraints:
                 constraints.judge(results, printed={0: outputs.tolist()})
         self.journal[:0] = [entry.results for entry in self.old_journal]
-        foreign = not can_restore(self.checkpoint) if self.checkpoint else bool(self.old_journal)
+        foreign = bool(self.old_journal)
+        if self.checkpoint:
+            is_old_fit = settings.least_squares and not least_squares.can_restore(self.checkpoint)
+            foreign = is_old_fit or not can_restore(self.checkpoint)
         if settings.method == "auto" and foreign:
             self._inherit(record, space, bool(constraints))
 

@@ -30,6 +30,11 @@ class Readings:
         return wording(re.sub(self._choices, "0", line) if self._choices else line)
 
     def note(self, read: LineRead) -> None:
+        for name in set(read.missing) - self._missed:
+            self._missed.add(name)
+            log.warning("extra_outputs: an output has no number for the pattern of %s", name)
+        if read.line is None:
+            return
         if not self._all:
             log.info("read the fitness %r from the line %r", read.fitness, read.line)
         if read.in_a_table and not self._warned_of_table:
@@ -38,9 +43,6 @@ class Readings:
                 "the output looks like a table, and its last number is taken as the fitness: %r; "
                 "have the program print one misfit, or give its pattern", read.line,
             )  # fmt: skip
-        for name in set(read.missing) - self._missed:
-            self._missed.add(name)
-            log.warning("extra_outputs: an output has no number for the pattern of %s", name)
         words = self._wording(read.line)
         if words in self._all or len(self._all) < _MOST_WORDINGS:
             self._examples.setdefault(words, read.line)
@@ -54,7 +56,7 @@ class Readings:
     def conclude(self, fitness: float) -> None:
         if not self._best or self._best.fitness != fitness:
             return
-        words = self._wording(self._best.line)
+        words = self._wording(str(self._best.line))
         for seen in self._all, self._early:
             for usual, count in seen.most_common(2):
                 if usual != words and count >= max(1, seen[words]):

@@ -10,7 +10,15 @@ from typing import Any
 from raypso.logs import log
 from raypso.objectives.directories import new_workdir
 
-_INPUTS = ("function", "command", "templates", "files", "constraints", "runtime_env")
+_INPUTS = (
+    "function",
+    "command",
+    "templates",
+    "files",
+    "constraints",
+    "observations",
+    "runtime_env",
+)
 
 
 def relocated(stored: dict[str, Any], db: str) -> dict[str, Any]:

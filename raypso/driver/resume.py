@@ -70,7 +70,14 @@ def resume(
             backend = stack.enter_context(contextlib.closing(open_backend(name, comm)))
         settings = replace(settings, backend=name)
         stack.enter_context(room_for_threads(backend, settings))
+        if objective.observations and (settings.observations or not settings.least_squares):
+            raise InputError(f"observed: run {row['id']} is not a fit that was given observed")
+        if settings.least_squares and not (settings.observations or objective.observations):
+            objective = objective._replace(
+                observations=backend.on_leader(lambda: records[0].observations())
+            )
         objective = backend.everywhere(lambda: resolve(objective, settings))
+        backend.on_leader(lambda: _compare_observations(records[0], objective))
         backend.on_leader(lambda: _compare(row, objective, settings, force))
         backend.on_leader(lambda: past.settle(records[0], objective, settings))
         return drive(backend, settings, objective, callback, past)
@@ -81,10 +88,10 @@ def _settings(
 ) -> Settings:
     row = row | {"settings": relocated(row["settings"], db)}
     kept = {key: given for key, given in given_in(row).items() if key not in PLACEMENT}
-    if objective.function:
+    if objective.function is not None:
         kept.pop("function", None)
     settings = build_settings({**kept, **changes, "db": Given(db, "db")})
-    if not (objective.function or settings.function or settings.command):
+    if objective.function is None and not (settings.function or settings.command):
         raise InputError(
             f"function: run {row['id']} was given the Python object {row['objective']}, and a "
             "database holds no code: pass it to raypso.resume, or use --function FILE.py:FUNC"
@@ -104,6 +111,15 @@ def _settings(
         if row["status"] == "finished" and getattr(settings, key) == row[column]:
             log.warning("the run is at its limit of %s = %d; raise that to go on", key, row[column])
     return settings
+
+
+def _compare_observations(record: Record, objective: Objective) -> None:
+    """Not even `force` can help, since every residual so far would be wrong."""
+    if objective.observations and objective.observations.digest() != record.observations().digest():
+        raise InputError(
+            f"observations: they or their sigma have changed since run {record.id}; start a new "
+            f"fit, from its best point with x0 = {record.database.path}:{record.id}"
+        )
 
 
 def _compare(row: Row, objective: Objective, settings: Settings, force: bool) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from raypso.backends.base import Backend, backend_name, open_backend
 from raypso.backends.binding import room_for_threads
 from raypso.backends.ranks import launcher_size
+from raypso.calibration.observations import UNNAMED
 from raypso.config.settings import ALL_CORES, CHOOSING_RAY, PROBLEM, Settings
 from raypso.driver.capacity import check_disk, check_memory
 from raypso.driver.monitor import Callback, Monitor
@@ -18,14 +19,13 @@ from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job, needs_the_queue
-from raypso.errors import Interrupted, LockedOut
+from raypso.errors import Interrupted, LockedOut, listed
 from raypso.logs import log, logging_at
 from raypso.objectives import offspring
 from raypso.objectives.directories import Directories, new_workdir
-from raypso.objectives.evaluator import calling
 from raypso.objectives.identity.fingerprint import describe
 from raypso.objectives.launcher import launcher_hidden
-from raypso.objectives.loading import Objective, resolve
+from raypso.objectives.loading import Objective, calling, resolve
 from raypso.objectives.program_check import check_program
 from raypso.objectives.ray_use import with_its_use_of_ray
 from raypso.objectives.space import Space
@@ -161,6 +161,8 @@ def _begin(
             log.warning("%s", warning)
         if not past:
             settings = replace(settings, workdir=new_workdir(settings.workdir))
+    for note in objective.observations.notes if objective.observations else ():
+        log.warning("%s", note)
     recorder, name = None, describe(objective, settings)
     if settings.db:
         from raypso.store.recorder import Recorder
@@ -175,6 +177,12 @@ def _begin(
         settings.backend, settings.workers, settings.threads,
         f"; run {recorder.run_id} in {os.path.relpath(str(settings.db))}" if recorder else "",
     )  # fmt: skip
+    if objective.observations and (series := objective.observations.series):
+        counts = [
+            f"{one.used.sum()} observations" + f" of {one.name}" * (one.name != UNNAMED)
+            for one in series
+        ]
+        log.info("fitting %s", listed(counts))
     if (settings.workers or 1) > (settings.most_at_once or math.inf):
         log.warning(
             "an iteration's %d particles can keep only %d of the %d workers busy%s",

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from raypso.config.settings import Settings
 from raypso.events import State
-from raypso.objectives.evaluator import calling
-from raypso.objectives.loading import Objective
+from raypso.objectives.loading import Objective, calling
 from raypso.swarm.group import split
 from raypso.trials import Results
 

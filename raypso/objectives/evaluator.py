@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 
@@ -14,26 +13,12 @@ from raypso.objectives import sudden_exit
 from raypso.objectives.base import Evaluator
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.instance import built
-from raypso.objectives.loading import Objective, resolve
+from raypso.objectives.loading import Objective, calling, resolve
 from raypso.objectives.pointwise import PointFunction, Pointwise
 from raypso.objectives.python import PythonFunction, Vectorized
 from raypso.objectives.returned import Answer
 from raypso.objectives.space import Space
 from raypso.objectives.thread_counts import share_of
-
-Calling = Literal["program", "compiled", "vectorized", "pointwise"]
-
-
-def calling(objective: Objective, settings: Settings) -> Calling:
-    if settings.command:
-        return "program"
-    if objective.function is None:  # a built-in cannot fail, but a constraint can
-        return "pointwise" if settings.guarded and objective.constraints else "compiled"
-    if settings.guarded:
-        return "pointwise"
-    if settings.vectorized:
-        return "vectorized"
-    return "compiled" if objective.is_jitted else "pointwise"
 
 
 @contextlib.contextmanager
@@ -89,7 +74,7 @@ def _point_function(
     if settings.command:
         from raypso.objectives.program import Program
 
-        return Program(settings, space, slots)
+        return Program(settings, space, slots, objective.observations)
     if objective.function is None:
         from raypso.objectives.compiled import BuiltIn
 
@@ -97,9 +82,9 @@ def _point_function(
     return PythonFunction(objective, settings, space, _is_a_copy(settings, rank))
 
 
-def evaluate_aside(settings: Settings, positions: Floats) -> Floats:
+def evaluate_aside(objective: Objective, settings: Settings, positions: Floats) -> Floats:
     """The fitness of a built-in or Python function outside any run. A point that raises is NaN."""
-    objective, space = resolve(Objective(), settings), Space(settings)
+    objective, space = resolve(objective, settings), Space(settings)
     fitness = np.full(len(positions), np.nan)
     with contextlib.ExitStack() as stack:
         objective = _ready(objective, settings, False, stack)

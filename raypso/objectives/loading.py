@@ -10,13 +10,16 @@ import sysconfig
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from raypso.config import values
 from raypso.config.choices import FUNCTIONS
 from raypso.config.constraints import limits
 from raypso.config.settings import Settings
 from raypso.errors import InputError, ObjectiveError
+
+if TYPE_CHECKING:
+    from raypso.calibration.observations import Observations
 
 
 class Limited(NamedTuple):
@@ -37,6 +40,7 @@ class Objective(NamedTuple):
     constraints: tuple[Limited, ...] = ()
     uses_ray: bool = False
     submits_tasks: bool = False  # or calls actors, so that it waits for work done elsewhere
+    observations: "Observations | None" = None  # of a fit
 
     @property
     def is_class(self) -> bool:
@@ -53,6 +57,21 @@ class Objective(NamedTuple):
     def has_threads(self) -> bool:
         """A numba function with threads of its own must not be entered from several of ours."""
         return self.is_jitted and bool(getattr(self.function, "targetoptions", {}).get("parallel"))
+
+
+Calling = Literal["program", "compiled", "vectorized", "pointwise"]
+
+
+def calling(objective: Objective, settings: Settings) -> Calling:
+    if settings.command:
+        return "program"
+    if objective.function is None:  # a built-in cannot fail, but a constraint can
+        return "pointwise" if settings.guarded and objective.constraints else "compiled"
+    if settings.guarded:
+        return "pointwise"
+    if settings.vectorized:
+        return "vectorized"
+    return "compiled" if objective.is_jitted and not settings.least_squares else "pointwise"
 
 
 def _class_of(function: Any) -> type | None:
@@ -72,8 +91,8 @@ def call(objective: Objective, argument: Any, constraint: int | None = None) -> 
 
 
 def resolve(objective: Objective, settings: Settings) -> Objective:
-    """Load the functions that the settings name."""
-    objective = with_constraints(objective, settings)
+    """Load the functions and the observations that the settings name."""
+    objective = _with_observations(with_constraints(objective, settings), settings)
     if objective.function is not None:
         return _checked(objective)
     if settings.command or settings.function in FUNCTIONS:
@@ -83,6 +102,14 @@ def resolve(objective: Objective, settings: Settings) -> Objective:
     if not settings.function:
         raise InputError("fun: missing: give a function, a built-in's name or a command")
     return _checked(objective._replace(function=_load(settings.function)))
+
+
+def _with_observations(objective: Objective, settings: Settings) -> Objective:
+    if not settings.least_squares or objective.observations:
+        return objective
+    from raypso.calibration.from_files import read_observations
+
+    return objective._replace(observations=read_observations(settings.observations))
 
 
 def _checked(objective: Objective) -> Objective:

@@ -5,14 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from raypso.objectives.messages import is_an_error, why_no_result, why_only_an_afterword
-from raypso.text import wide_encoding, with_newlines
+from raypso.text import NUMBER, fortran_float, wide_encoding, with_newlines, without_terminal_codes
 
-# Fortran writes 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
-_EXPONENT = r"[eEdDqQ][-+]?\d+"
-_NUMBER = re.compile(
-    rf"[-+]?(?:\d+\.\d*|\.\d+)(?:{_EXPONENT}|[-+]\d{{3}}(?![\d.]))?|[-+]?\d+(?:{_EXPONENT})?"
-)
-_TERMINAL_CODES = re.compile(r"\x1b(\[[0-9;?]*[A-Za-z]|\(B)|\0")
 _THIN_THOUSANDS = re.compile(r"(?<=\d)[\u00a0\u2009\u202f](?=\d{3}(?!\d))")
 _ROW = re.compile(r"[-+\d\s.,;:/|eEdDT]*\d[-+\d\s.,;:/|eEdDT]*")
 _TABLE_ROWS = 3
@@ -36,7 +30,7 @@ def read_tail(file: Path, size: int) -> str:
         text = data.decode(encoding or "utf-8", "replace" if encoding or start else "strict")
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")  # digits are the same in every code page
-    return with_newlines(_TERMINAL_CODES.sub("", text))
+    return with_newlines(without_terminal_codes(text))
 
 
 def read_number(output: str, pattern: str | None) -> Reading:
@@ -48,13 +42,13 @@ def read_number(output: str, pattern: str | None) -> Reading:
 def wording(line: str) -> str:
     """A line without its numbers."""
     return " ".join(
-        re.sub(rf"(?i){_NUMBER.pattern}|[-+]?\b(nan|inf(inity)?)\b", " # ", line).split()
+        re.sub(rf"(?i){NUMBER.pattern}|[-+]?\b(nan|inf(inity)?)\b", " # ", line).split()
     )
 
 
 def _value(word: str) -> float:
-    if _NUMBER.fullmatch(word):
-        return float(re.sub(r"(?<=[\d.])([dDqQ]|(?=[-+]\d{3}$))", "e", word))
+    if NUMBER.fullmatch(word):
+        return fortran_float(word)
     try:
         return float(word)
     except ValueError:
@@ -128,7 +122,7 @@ def _later_non_number(output: str, found: re.Match[str]) -> Reading | None:
 def _whole_number(before: str, word: str, after: str, pattern: str) -> tuple[str, str, str]:
     """A group that ends or begins inside a number gets all of it."""
     line, start, end = before + word + after, len(before), len(before) + len(word)
-    for number in _NUMBER.finditer(line):
+    for number in NUMBER.finditer(line):
         first, last = number.span()
         if first <= start and end <= last:
             is_hyphen = (

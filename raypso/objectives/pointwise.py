@@ -14,7 +14,7 @@ from raypso.errors import Interrupted, ObjectiveError, SetUpError
 from raypso.events import Failure
 from raypso.objectives.base import SLOW_SECONDS, Evaluator, Report
 from raypso.objectives.constraints import Constraints
-from raypso.objectives.returned import Answer
+from raypso.objectives.returned import Answer, residual_table
 from raypso.objectives.sandbox import KilledError
 from raypso.objectives.space import Space
 from raypso.trials import CONSTRAINTS, QUICK, SECONDS, SLOW, STARTED, WORKER, Results
@@ -90,6 +90,8 @@ class Pointwise(Evaluator):
         done.pace, done.outputs = SLOW if slow else QUICK, None
         if answers and any(answer.outputs for answer in answers.values()):
             done.outputs = [answers[i].outputs if i in answers else {} for i in range(len(done))]
+        if self._settings.least_squares:
+            done.residuals = residual_table([answers.get(i) for i in range(len(done))])
         measured = None
         if constrained:
             printed = {i: answer.printed for i, answer in answers.items()}

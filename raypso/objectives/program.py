@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from raypso.arrays import Floats
+from raypso.calibration.observations import Observations
 from raypso.config.settings import Settings
 from raypso.errors import ObjectiveError, RunError
 from raypso.events import LineRead
@@ -14,6 +15,7 @@ from raypso.objectives.base import Report
 from raypso.objectives.directories import Directories
 from raypso.objectives.guardian import STDERR, STDOUT, execute
 from raypso.objectives.loading import Objective
+from raypso.objectives.misfit import Misfit
 from raypso.objectives.output import Reading, read_number, read_tail
 from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.returned import Answer
@@ -28,8 +30,11 @@ _OUTPUT_BYTES = 16_000_000
 class Program(PointFunction):
     always_slow = True
 
-    def __init__(self, settings: Settings, space: Space, slots: int) -> None:
+    def __init__(
+        self, settings: Settings, space: Space, slots: int, observations: Observations | None
+    ) -> None:
         self._space, self._settings = space, settings
+        self._misfit = Misfit(observations, settings) if observations else None
         self._templates = {
             name: Template(file) for name, file in (settings.templates or {}).items()
         }
@@ -37,7 +42,7 @@ class Program(PointFunction):
         self._directories = Directories(settings)
         self._sandboxes = [Sandbox(Objective(execute), settings) for _ in range(slots)]
         self._latest: dict[int, Path] = {}
-        self._readings: dict[int, tuple[Reading, list[str]]] = {}
+        self._readings: dict[int, tuple[Reading | None, list[str]]] = {}
 
     def warm_up(self, slot: int) -> None:
         self._sandboxes[slot].warm_up()
@@ -62,7 +67,8 @@ class Program(PointFunction):
             if directory := self._latest.pop(slot, None):
                 self._directories.keep_if_best(directory, fitness, violation)
                 reading, missing = self._readings[slot]
-                report(LineRead(fitness, violation, reading.line, reading.in_a_table, missing))
+                line, in_a_table = reading[1:] if reading else (None, False)
+                report(LineRead(fitness, violation, line, in_a_table, missing))
 
     @contextlib.contextmanager
     def _in_workdir(self) -> Iterator[None]:
@@ -89,11 +95,17 @@ class Program(PointFunction):
 
     def _read(self, directory: Path, slot: int) -> Answer:
         output = self._settings.output or STDOUT
-        if not (directory / output).is_file():
-            raise ObjectiveError(f"the program wrote no {output}")
-        try:
+        reading, text = None, ""
+        if not self._misfit or self._patterns or self._settings.extra_outputs:
+            if not (directory / output).is_file():
+                raise ObjectiveError(f"the program wrote no {output}")
             text = read_tail(directory / output, _OUTPUT_BYTES)
-            reading = read_number(text, self._settings.pattern)
+        try:
+            if self._misfit:
+                answer = self._misfit.of_files(directory, output)
+            else:
+                reading = read_number(text, self._settings.pattern)
+                answer = Answer(reading.value, {})
             printed = [read_number(text, pattern).value for pattern in self._patterns]
         except ValueError as error:
             raise ObjectiveError(f"a number is missing from {output}: {error}") from None
@@ -102,7 +114,7 @@ class Program(PointFunction):
             with contextlib.suppress(ValueError):  # only for the record, so no reason to fail
                 outputs[name] = read_number(text, pattern).value
         self._readings[slot] = reading, [name for name, value in outputs.items() if value is None]
-        return Answer(reading.value, outputs, printed)
+        return answer._replace(outputs=outputs, printed=printed)
 
     @staticmethod
     def _last_words(directory: Path) -> str:

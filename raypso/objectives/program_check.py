@@ -76,8 +76,12 @@ def _check_files(settings: Settings) -> None:
     for source in settings.files:
         if not os.path.exists(source):
             raise InputError(f"files: there is no {source}")
-        if settings.output and (Path(source).parent / settings.output).exists():
-            if Path(settings.output).parts[0] == Path(source).name:
+        for output in filter(
+            None, [settings.output, *(s.get("output") for s in settings.observations)]
+        ):
+            if (Path(source).parent / output).exists() and Path(output).parts[0] == Path(
+                source
+            ).name:
                 raise InputError(f"output: is copied in with {source}, so it would be stale")
     inputs = {*(settings.templates or ()), *map(os.path.basename, settings.files)}
     if settings.stdin and not {settings.stdin, Path(settings.stdin).parts[0]} & inputs:

@@ -14,13 +14,21 @@ from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective, call
 from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.ray_session import is_connected
-from raypso.objectives.returned import Answer, as_numbers, plain, split_outputs, valid_numbers
+from raypso.objectives.returned import (
+    Answer,
+    as_numbers,
+    plain,
+    residual_table,
+    split_outputs,
+    valid_numbers,
+)
 from raypso.objectives.sandbox import Sandbox
 from raypso.objectives.space import Space
 from raypso.trials import Outputs, Results
 
 if TYPE_CHECKING:
     from raypso.objectives.actor_sandbox import ActorSandbox
+    from raypso.objectives.misfit import Misfit
 
 _SOURCE = "function: returned"
 
@@ -33,6 +41,14 @@ def _sandbox(objective: Objective, settings: Settings, is_a_copy: bool) -> "Sand
     return Sandbox(objective, settings, is_a_copy)
 
 
+def _misfit(objective: Objective, settings: Settings) -> "Misfit | None":
+    if not objective.observations:
+        return None
+    from raypso.objectives.misfit import Misfit
+
+    return Misfit(objective.observations, settings)
+
+
 class PythonFunction(PointFunction):
     """One point at a time; in a process of its own if it may have to be killed."""
 
@@ -40,7 +56,7 @@ class PythonFunction(PointFunction):
         self, objective: Objective, settings: Settings, space: Space, is_a_copy: bool
     ) -> None:
         self._space, self._vectorized = space, settings.vectorized
-        self._named = bool(settings.parameters)
+        self._named, self._misfit = bool(settings.parameters), _misfit(objective, settings)
         self._sandbox = _sandbox(objective, settings, is_a_copy) if settings.timeout else None
         self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
 
@@ -51,6 +67,10 @@ class PythonFunction(PointFunction):
         elif self._named:
             argument = self._space.by_name(values)
         returned = self.call(argument)
+        if misfit := self._misfit:
+            return misfit.of_returned(
+                misfit.rows_of(returned, 1)[0] if self._vectorized else returned
+            )
         if isinstance(returned, float):
             return returned
         returned, outputs = split_outputs(returned, _SOURCE)
@@ -85,25 +105,44 @@ class Vectorized(Bulk):
         rank: int,
     ) -> None:
         super().__init__(settings, space, constraints, rank)
-        self._objective = objective
+        self._objective, self._misfit = objective, _misfit(objective, settings)
         self._named, self._has_answered = bool(settings.parameters), False
 
-    def _of(self, positions: Floats, fitness: Floats) -> list[Outputs] | None:
+    def _call(self, positions: Floats) -> Any:
         values = self._space.decode(positions)
-        argument = self._space.columns_by_name(values) if self._named else values
-        returned, outputs = call(self._objective, argument), None
+        return call(self._objective, self._space.columns_by_name(values) if self._named else values)
+
+    def _of(self, positions: Floats, fitness: Floats) -> list[Outputs] | None:
+        returned, outputs = self._call(positions), None
         if type(returned) is not np.ndarray:
             returned, outputs = split_outputs(returned, _SOURCE)
-        fitness[:], invalid = as_numbers(returned, len(values), _SOURCE)
+        fitness[:], invalid = as_numbers(returned, len(positions), _SOURCE)
         for row, what in invalid.items():
             error = InvalidValueError(f"{_SOURCE} {what}")
             raise error.at(self._space.describe(positions[row]))
-        return _by_row(outputs, len(values)) if outputs else None
+        return _by_row(outputs, len(positions)) if outputs else None
+
+    def _fill_residuals(self, results: Results, misfit: "Misfit") -> None:
+        positions, answers = results.positions, []
+        for part in [positions] if self._has_answered else [positions[:-1], positions[-1:]]:
+            rows = misfit.rows_of(self._call(part), len(part)) if len(part) else []
+            for position, row in zip(part, rows, strict=True):
+                try:
+                    answers.append(misfit.of_returned(row))
+                except InvalidValueError as error:
+                    raise error.at(self._space.describe(position)) from None
+        results.fitness[:], results.residuals = (
+            [a.fitness for a in answers],
+            residual_table(answers),
+        )
+        results.outputs = [a.outputs for a in answers] if any(a.outputs for a in answers) else None
 
     def fill(self, results: Results) -> None:
         positions, fitness = results.positions, results.fitness
         # On a square array, a function that takes a column per point would pass unnoticed.
-        if self._has_answered or self._named or not len(positions) == positions.shape[1] > 1:
+        if self._misfit:
+            self._fill_residuals(results, self._misfit)
+        elif self._has_answered or self._named or not len(positions) == positions.shape[1] > 1:
             results.outputs = self._of(positions, fitness)
         else:
             most = self._of(positions[:-1], fitness[:-1]) or [{}] * (len(positions) - 1)

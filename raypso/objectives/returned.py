@@ -8,13 +8,22 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.errors import InputError, InvalidValueError
-from raypso.trials import Outputs
+from raypso.trials import Outputs, stacked
 
 
 class Answer(NamedTuple):
     fitness: float
     outputs: Outputs
     printed: Sequence[float] = ()  # the values of the constraints that read a program's output
+    residuals: Floats | None = None  # of a fit, unless the evaluation failed
+
+
+def residual_table(answers: Sequence[Answer | None]) -> Floats | None:
+    """A row for each, which is NaN as far as it has no residuals."""
+    rows = [
+        np.empty((1, 0)) if a is None or a.residuals is None else a.residuals[None] for a in answers
+    ]
+    return stacked(rows) if any(row.size for row in rows) else None
 
 
 def as_numbers(returned: Any, count: int | None, source: str) -> tuple[Floats, dict[int, str]]:

@@ -31,15 +31,16 @@ class Space:
             described = settings.parameters.values()
             walls = tuple(map(walls_of, described))
             self._integer = np.array([p.get("integer", True) for p in described])
-            self._logarithmic = np.array([p.get("scale") == "log" for p in described])
+            self.logarithmic = np.array([p.get("scale") == "log" for p in described])
+            self.is_choice = np.array(["choices" in p for p in described])
         else:
             walls = settings.bounds or ((None, None),)
             self._integer = np.broadcast_to(settings.integrality or False, width)
-            self._logarithmic = np.zeros(width, bool)
-        self.is_plain = not (self._integer.any() or self._logarithmic.any())
+            self.logarithmic = self.is_choice = np.zeros(width, bool)
+        self.is_plain = not (self._integer.any() or self.logarithmic.any())
 
         limits = _columns(list(map(as_range, walls)), width)
-        open_sides = np.isinf(limits)
+        open_sides = self.open_sides = np.isinf(limits)
         self.open = open_sides[0] | open_sides[1]  # the coordinates that lack a wall
         self.bounded = not self.open.any()
         low, high = np.where(open_sides, self._stand_ins(limits, settings), limits)
@@ -54,7 +55,7 @@ class Space:
         self._ends = np.where(open_sides, 0.999 * both, _NOWHERE)
         # A low and a high row: any position that reaches either has diverged. On a log scale the
         # stand-in is within one bold step, so there only the best point counts, when the run ends.
-        self.horizon = np.where(self._logarithmic, _NOWHERE, self._ends)
+        self.horizon = np.where(self.logarithmic, _NOWHERE, self._ends)
 
         start = self._start(settings)
         speed = np.array([start[0] - start[1], start[1] - start[0]])
@@ -74,7 +75,7 @@ class Space:
         return np.array([np.minimum(-reaches, 10 * limits[1]), np.maximum(reaches, 10 * limits[0])])
 
     def _take_logarithms(self, row: Floats) -> None:
-        row[self._logarithmic] = [math.log(value) for value in row[self._logarithmic]]
+        row[self.logarithmic] = [math.log(value) for value in row[self.logarithmic]]
 
     def _start(self, settings: Settings) -> Floats:
         """A low and a high row of positions."""
@@ -101,14 +102,14 @@ class Space:
         reach = np.abs(points).max(axis=0)
         reach[reach == 0] = 1
         ends = np.array([points.min(axis=0), points.max(axis=0)])
-        return np.where(self._logarithmic, ends * [[0.1], [10]], ends + [[-1], [1]] * reach)
+        return np.where(self.logarithmic, ends * [[0.1], [10]], ends + [[-1], [1]] * reach)
 
     def start_after(self, earlier: "Space") -> Floats:
         """A low and a high row of values, for an x0 that a search of `earlier` has found.
 
         Such an x0 may be 0 but for rounding, and then its size says nothing about the scale.
         """
-        linear = self.open & ~self._logarithmic & ~earlier._logarithmic
+        linear = self.open & ~self.logarithmic & ~earlier.logarithmic
         margin = _LEAST_OF_EARLIER_BOX * linear * (earlier.box[1] - earlier.box[0])
         return self.unrounded(self.box + [[-1], [1]] * margin).clip(self._lowest, self._highest)
 
@@ -167,20 +168,20 @@ class Space:
         values = positions.copy()
         if self.is_plain:
             return values
-        exponents = values[..., self._logarithmic]
+        exponents = values[..., self.logarithmic]
         # NumPy's exp may round differently from one array length to another.
         powers = np.fromiter(map(math.exp, exponents.flat), float, exponents.size)
-        values[..., self._logarithmic] = powers.reshape(exponents.shape)
+        values[..., self.logarithmic] = powers.reshape(exponents.shape)
         values[..., self._integer] = np.rint(values[..., self._integer]) + 0.0
         return values.clip(self._lowest, self._highest, out=values)
 
     def unrounded(self, positions: Floats) -> Floats:
         """As `decode`, but integers stay between their steps, and the last bit is not kept to."""
-        return np.exp(positions, out=positions.copy(), where=self._logarithmic)
+        return np.exp(positions, out=positions.copy(), where=self.logarithmic)
 
     def encode(self, values: Floats) -> Floats:
         """Positions that decode to these values, to within rounding."""
-        return np.log(values, out=values.copy(), where=self._logarithmic)
+        return np.log(values, out=values.copy(), where=self.logarithmic)
 
     def by_name(self, values: Floats) -> dict[str, Any]:
         """One decoded point with names, and with ints and choices as such."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from raypso.config.settings import Settings
-from raypso.objectives.loading import Objective
+from raypso.objectives.loading import Objective, calling
 from raypso.objectives.ray_session import is_rays_preset
 from raypso.processes import allowed_cores, environment
 
@@ -98,7 +98,7 @@ def share_of(objective: Objective, settings: Settings) -> Share:
     if settings.evaluation_cores:
         return Share(thread_variables(settings.evaluation_cores), may_raise=True, is_given=True)
     cores = threads = settings.threads or 1
-    is_compiled = objective.is_jitted and not (settings.vectorized or settings.guarded)
+    is_compiled = objective.is_jitted and calling(objective, settings) == "compiled"
     is_on_our_threads = is_compiled and not objective.has_threads
     if settings.command or is_on_our_threads:
         cores //= min(threads, settings.most_at_once or threads)

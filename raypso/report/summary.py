@@ -6,6 +6,7 @@ from typing import Any
 
 from raypso.config.remarks import ignored_settings
 from raypso.config.settings import FIELDS
+from raypso.report.fit import fit_sections
 from raypso.report.text import Section, cell_text, shortened
 from raypso.store.record import Record
 
@@ -69,8 +70,8 @@ def progress_line(record: Record) -> str:
 
 
 def run_sections(record: Record) -> list[Section]:
-    parts = _outcome, _best_point, _settings, _phases, _failures
-    return [section for part in parts if (section := part(record))]
+    first = _outcome(record), _best_point(record), *fit_sections(record.result)
+    return list(filter(None, [*first, _settings(record), _phases(record), _failures(record)]))
 
 
 def _outcome(record: Record) -> Section:

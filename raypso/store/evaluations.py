@@ -18,15 +18,15 @@ from raypso.trials import CONSTRAINTS, Outputs, Results, stacked, widened
 _ROWS_AT_ONCE = 10_000
 
 
-def _json(value: Any) -> str:
+def as_json(value: Any) -> str:
     """As SQLite's JSON functions can read it: NaN is null, and infinity is 9e999."""
     try:
         return json.dumps(value, allow_nan=False)
     except ValueError:
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{json.dumps(k)}: {_json(v)}" for k, v in value.items()) + "}"
+            return "{" + ", ".join(f"{json.dumps(k)}: {as_json(v)}" for k, v in value.items()) + "}"
         if isinstance(value, list):
-            return f"[{', '.join(map(_json, value))}]"
+            return f"[{', '.join(map(as_json, value))}]"
         return "null" if math.isnan(value) else "9e999" if value > 0 else "-9e999"
 
 
@@ -37,8 +37,8 @@ def write_rows(database: Database, run_id: int, space: Space, results: Results) 
         fitness, details = results.fitness.item(i), results.details[i].tolist()
         return (
             run_id, results.ids.item(i), "failed" if math.isnan(fitness) else "ok", fitness,
-            results.violation.item(i), *details[:CONSTRAINTS], _json(space.by_name(values[i])),
-            _json(details[CONSTRAINTS:]), _json(results.outputs[i] if results.outputs else {}),
+            results.violation.item(i), *details[:CONSTRAINTS], as_json(space.by_name(values[i])),
+            as_json(details[CONSTRAINTS:]), as_json(results.outputs[i] if results.outputs else {}),
         )  # fmt: skip
 
     rows = map(row, range(len(results)))
@@ -49,7 +49,7 @@ def write_rows(database: Database, run_id: int, space: Space, results: Results) 
 def packed(run_id: int, details: Details) -> tuple[Any, ...]:
     """A row of `swarm_details`."""
     table = np.concatenate([details.violation[:, None], details.details], axis=1)
-    outputs = _json(details.outputs) if details.outputs else None
+    outputs = as_json(details.outputs) if details.outputs else None
     return run_id, details.iteration, details.first_particle, len(table), table.tobytes(), outputs
 
 

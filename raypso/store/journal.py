@@ -11,11 +11,16 @@ from raypso.store.database import Database
 from raypso.trials import Results, Trials
 
 _ID, _FITNESS, _VIOLATION, _POSITION = range(4)  # then the excess of each constraint
+# In a fit, the residuals follow, and last their number.
 
 
-def write_journal(database: Database, run_id: int, journal: list[Results]) -> None:
+def write_journal(database: Database, run_id: int, journal: list[Results], is_fit: bool) -> None:
     def row(r: Results) -> tuple[int, int, int, bytes]:
-        table = np.column_stack([r.ids, r.fitness, r.violation, r.positions, r.excess])
+        columns = [r.ids, r.fitness, r.violation, r.positions, r.excess]
+        if is_fit:
+            residuals = np.empty((len(r), 0)) if r.residuals is None else r.residuals
+            columns += [residuals, np.full(len(r), residuals.shape[1])]
+        table = np.column_stack(columns)
         return run_id, int(r.ids[0]), len(r), table.tobytes()
 
     database.insert("journal_blocks", map(row, journal), replace=True)
@@ -26,7 +31,7 @@ def clear_journal(database: Database, run_id: int) -> None:
         database.execute(f"DELETE FROM {table} WHERE run_id = ?", run_id)
 
 
-def read_journal(database: Database, run_id: int, dimensions: int) -> list[Results]:
+def read_journal(database: Database, run_id: int, dimensions: int, is_fit: bool) -> list[Results]:
     """In the order in which they arrived."""
     if not database.has("journal_blocks"):
         return []
@@ -38,6 +43,10 @@ def read_journal(database: Database, run_id: int, dimensions: int) -> list[Resul
         table = np.frombuffer(data, "<f8").reshape(count, -1)
         trials = Trials(table[:, _ID].astype(np.int64), table[:, _POSITION:end].copy())
         results = Results.of(trials, table[:, _FITNESS].copy())
+        if is_fit:
+            start = table.shape[1] - 1 - int(table[0, -1])
+            results.residuals = table[:, start:-1] if table[0, -1] else None
+            table = table[:, :start]
         results.violation, results.excess = table[:, _VIOLATION].copy(), table[:, end:].copy()
         journal.append(results)
     return journal

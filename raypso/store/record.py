@@ -5,12 +5,14 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from raypso.calibration.observations import Observations
 from raypso.events import PHASES
 from raypso.objectives.space import Space
 from raypso.store import runs
 from raypso.store.claim import is_claimed
 from raypso.store.database import Database
 from raypso.store.evaluations import Evaluations
+from raypso.store.fits import read_observations
 from raypso.store.series import Snapshots, history_blocks
 
 
@@ -58,6 +60,10 @@ class Record:
             # A snapshot can reach the disk before the summary that counts it.
             counted = self.result["nfev"] if self.row["ended"] else self.settings.max_evals
             return Evaluations(self.database, *about, counted or 2**63 - 1)
+
+    def observations(self) -> Observations:
+        with self.database.reading():
+            return read_observations(self.database, self.id)
 
     @property
     def why_no_swarm(self) -> str:

@@ -15,11 +15,11 @@ import raypso
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
-from raypso.events import Details, Failure, State
+from raypso.events import Assessed, Details, Failure, State
 from raypso.objectives.identity.fingerprint import describe, fingerprint, settled
 from raypso.objectives.loading import Objective
 from raypso.objectives.space import Space
-from raypso.store import checkpoints, evaluations
+from raypso.store import checkpoints, evaluations, fits
 from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.journal import clear_journal, write_journal
@@ -73,6 +73,8 @@ class Recorder:
                     earlier = read_run(database, run_id)["fingerprint"]
                     self._fingerprint["volatile"] = earlier.get("volatile", {})
                 self.run_id = run_id
+                if objective.observations:
+                    fits.write_observations(database, run_id, objective.observations)
                 self._update(
                     status="running", ended=None, success=None, message=None,
                     objective=describe(objective, settings), label=settings.label,
@@ -95,6 +97,9 @@ class Recorder:
     def _delete(self, table: str, condition: str = "1", *parameters: Any) -> None:
         sql = f"DELETE FROM {table} WHERE run_id = ? AND ({condition})"
         self._database.execute(sql, self.run_id, *parameters)
+
+    def _write_journal(self, journal: list[Results]) -> None:
+        write_journal(self._database, self.run_id, journal, self._settings.least_squares)
 
     def rewind(self, iteration: int) -> None:
         """Forget what came after a checkpoint, since it will come again."""
@@ -156,24 +161,28 @@ class Recorder:
         def change() -> None:
             checkpoints.write_checkpoint(self._database, self.run_id, state)
             clear_journal(self._database, self.run_id)
-            write_journal(self._database, self.run_id, journal)
+            self._write_journal(journal)
 
         self._writer.submit(change, state.nbytes, urgent=True)
 
     def evaluated(self, results: Results) -> None:
         def change() -> None:
-            write_journal(self._database, self.run_id, [results])
+            self._write_journal([results])
             if results.pace == SLOW:
                 evaluations.write_rows(self._database, self.run_id, self._space, results)
 
         self._writer.submit(change, urgent=True)
+
+    def assessed(self, assessed: Assessed) -> None:
+        change = functools.partial(fits.write_assessment, self._database, self.run_id, assessed)
+        self._writer.submit(change, assessed.residuals.nbytes)
 
     def withdraw(self, ids: list[int], journal: list[Results]) -> None:
         """`journal` holds what is left of it. The failures stay on record as such."""
 
         def change() -> None:
             clear_journal(self._database, self.run_id)
-            write_journal(self._database, self.run_id, journal)
+            self._write_journal(journal)
             self._delete("evaluations", "id IN (SELECT value FROM json_each(?))", json.dumps(ids))
 
         self._writer.submit(change, urgent=True)

@@ -13,6 +13,7 @@ from raypso.objectives.directories import Directories
 from raypso.objectives.identity.fingerprint import NO_CONSTRAINTS
 from raypso.objectives.space import Space
 from raypso.store.database import Database
+from raypso.store.fits import read_assessment
 
 Row = dict[str, Any]
 
@@ -25,6 +26,8 @@ def read_runs(database: Database) -> list[Row]:
         for row in rows:
             row |= {key: json.loads(row[key] or "null") for key in _JSON_COLUMNS}
             row |= {key: dict(row[key]) for key in ("settings", "fingerprint")}
+            if row["settings"].get("least_squares"):
+                row["assessed"] = read_assessment(database, row["id"])
         return rows
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"db: the runs table of {database.path} is damaged ({error})") from None
@@ -75,6 +78,8 @@ def result_of(row: Row, settings: Settings) -> dict[str, Any]:
         result["parameters"] = Space(settings).by_name(result["x"])
     if settings.command and (directory := Directories(settings).of_result(result["fun"])):
         result["directory"] = directory
+    if assessed := row.get("assessed"):
+        result |= assessed.result_fields(result["fun"])
     return result
 
 

@@ -12,6 +12,8 @@ class Table(NamedTuple):
     since: int = 1  # the format that brought it
 
 
+FIT_TABLES = ("observations", "fits")  # early files of format 2 lack them
+
 TABLES = {
     "runs": Table(
         "id",
@@ -115,6 +117,22 @@ TABLES = {
         ("run_id", "first_id"),
         {"run_id": int, "first_id": int, "count": int, "data": bytes},
         since=2,
+    ),
+    "observations": Table(
+        ("run_id", "series"),
+        {
+            "run_id": int,
+            "series": int,
+            "name": str,
+            "about": str,
+            "observed": bytes,
+            "sigma": bytes,
+            "keys": bytes,
+        },
+        since=2,
+    ),
+    "fits": Table(
+        "run_id", {"run_id": int, "fitness": float, "assessment": str, "residuals": bytes}, since=2
     ),
     "failures": Table(
         ("run_id", "iteration", "particle", "attempt"),

@@ -38,4 +38,5 @@ def make_strategy(worker: Worker) -> Strategy:
     settings = worker.settings
     swarm = "asynchronous swarm" if settings.asynchronous else "swarm"
     name = settings.method if settings.method in choices.STRATEGIES else swarm
-    return choices.load(choices.STRATEGIES, "resampling" if settings.noisy else name)(worker)
+    name = "least squares" if settings.least_squares else "resampling" if settings.noisy else name
+    return choices.load(choices.STRATEGIES, name)(worker)

@@ -22,7 +22,7 @@ _TOO_FEW_TO_SHARE = 5000  # coordinates, among threads
 class Worker:
     def __init__(self, settings: Settings, group: Group, team: Team, objective: Objective) -> None:
         self.settings, self.group, self.team = settings, group, team
-        self.space = Space(settings)
+        self.space, self.observations = Space(settings), objective.observations
         self.constraints = Constraints(objective, settings, self.space)
         self.repair = Repair(objective, settings, self.space)
         self.restart_clock()

@@ -37,6 +37,8 @@ def refusal(paths: list[str]) -> InputError:
 
 def check_objectives(backend: Any, objective: Objective, settings: Settings) -> None:
     """A difference may be harmless, such as a log file for each rank. Then a few points decide."""
+    if objective.observations and len(set(backend.allgather(objective.observations.digest()))) > 1:
+        raise refusal(["the observations"])
     parts = backend.everywhere(lambda: fingerprint(objective, settings)["parts"])
     if not (paths := differing(backend.allgather(parts))):
         return

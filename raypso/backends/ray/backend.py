@@ -15,9 +15,8 @@ from raypso.engines.queue.worker import threaded_slots
 from raypso.errors import InputError, ObjectiveError, causes_unwrapped, needs_the_main_thread
 from raypso.extras import require_extra
 from raypso.logs import log
-from raypso.objectives.evaluator import calling
 from raypso.objectives.instance import CLOSING_SECONDS
-from raypso.objectives.loading import Objective
+from raypso.objectives.loading import Objective, calling
 from raypso.objectives.packing import Packed, pack
 from raypso.objectives.ray_session import is_client, is_connected
 from raypso.swarm.cuda import usable_gpus

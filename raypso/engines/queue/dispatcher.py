@@ -18,8 +18,7 @@ from raypso.kernels.jit import COMPILING, on_first_compile
 from raypso.kernels.team import Team
 from raypso.logs import log
 from raypso.objectives.base import SLOW_SECONDS
-from raypso.objectives.evaluator import calling
-from raypso.objectives.loading import Objective
+from raypso.objectives.loading import Objective, calling
 from raypso.swarm.group import Group
 from raypso.swarm.worker import Worker
 from raypso.trials import SLOW, Results, Trials, in_id_order

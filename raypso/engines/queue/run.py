@@ -178,6 +178,10 @@ class QueueRun(Run):
 
 
 def make_queue_run(job: Job, worker: Worker, link: Link) -> QueueRun:
+    if job.settings.least_squares:
+        from raypso.engines.queue.fit import FitRun
+
+        return FitRun(job, worker, link)
     if not job.settings.noisy:
         return QueueRun(job, worker, link)
     from raypso.engines.queue.noisy import NoisyRun  # with `auto` and SciPy

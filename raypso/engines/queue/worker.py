@@ -15,8 +15,8 @@ from raypso.engines.job import Job
 from raypso.engines.queue.messages import Broke, Done, Joined, Send, Task
 from raypso.events import Log
 from raypso.kernels.team import Team
-from raypso.objectives.evaluator import calling, evaluating
-from raypso.objectives.loading import Objective
+from raypso.objectives.evaluator import evaluating
+from raypso.objectives.loading import Objective, calling
 from raypso.trials import Results
 
 _STARTING_AT_ONCE = 8

@@ -1,14 +1,14 @@
 """HDF5: the arrays as datasets, and the settings as attributes of the root."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, BinaryIO
 
 import h5py
+import numpy as np
 
 from raypso.errors import causes_unwrapped
-from raypso.report.text import printable
+from raypso.report.text import printable, to_json
 from raypso.store.record import Record
 from raypso.store.series import HISTORY, SWARM_ARRAYS
 
@@ -18,7 +18,8 @@ def write(record: Record, stream: BinaryIO) -> None:
     with causes_unwrapped(), h5py.File(stream, "w") as file:
         _set_attributes(file, asdict(record.settings))
         result = dict(record.result, status=record.status)
-        file["result/x"] = result.pop("x")
+        for name in [name for name, value in result.items() if isinstance(value, np.ndarray)]:
+            file[f"result/{name}"] = result.pop(name)
         _set_attributes(file["result"], result)
         file["names"] = list(map(printable, record.space.names))
         file["iterations"] = record.snapshots.iterations
@@ -39,4 +40,4 @@ def _set_attributes(group: Any, values: Mapping[str, Any]) -> None:
         if isinstance(value, str):
             group.attrs[key] = printable(value)
         elif value is not None:
-            group.attrs[key] = value if isinstance(value, int | float) else json.dumps(value)
+            group.attrs[key] = value if isinstance(value, int | float) else to_json(value)

@@ -83,4 +83,4 @@ def render_all(kinds: Sequence[str], subject: Subject, file_type: str) -> Iterat
                 raise
             reasons.append(reason)
     if len(reasons) == len(choices.PLOTS):
-        raise reasons[0]
+        raise reasons[list(choices.PLOTS).index("convergence")]

@@ -62,10 +62,13 @@ def _reach(space: Space, values: Floats) -> Floats:
 
 def _evaluated(record: Record, function: str, grid: Floats) -> Floats:
     from raypso.objectives.evaluator import evaluate_aside
+    from raypso.objectives.loading import Objective
 
     name = parse("function", Given(function, "--function"))
     settings = replace(record.settings, function=name, command=None, constraints=())
-    return evaluate_aside(settings, grid.reshape(_GRID**2, -1)).reshape(_GRID, _GRID)
+    is_given = settings.least_squares and not settings.observations
+    objective = Objective(observations=record.observations() if is_given else None)
+    return evaluate_aside(objective, settings, grid.reshape(_GRID**2, -1)).reshape(_GRID, _GRID)
 
 
 def _interpolated(record: Record, grid: Floats) -> Floats:

@@ -31,33 +31,34 @@ class Box:
         unit = np.where(generous, home[1] - home[0], span)[moving]
         unit = np.where(unit > 0, unit, 1.0)
         fine = np.fmin(unit, _small_sizes(space, span)[moving])
-        self._scale = 2.0 ** np.rint(np.log2(fine.clip(1e-150)))  # lest a wall overflow
-        self._unit, self._fine = unit / self._scale, fine / self._scale
+        self.scale = 2.0 ** np.rint(np.log2(fine.clip(1e-150)))  # lest a wall overflow
+        self._unit, self._fine = unit / self.scale, fine / self.scale
         self._has_small = bool((fine < unit).any())
         self.low, self.high = self.points(space.low), self.points(space.high)
         self._walls = space.low[moving], space.high[moving]
         self.home = self.points(home)  # a low and a high row: where the run begins
         self._generous = generous[moving]
         self._widest = np.where(
-            np.asarray(space.open)[moving], _OPEN_REACH * self._unit, span[moving] / self._scale
+            np.asarray(space.open)[moving], _OPEN_REACH * self._unit, span[moving] / self.scale
         )
         self.is_generous = bool(self._generous.any())
         # The width of one step of each integer coordinate, and 0 for a real one.
-        self.grain = space.grain[moving] / self._scale
+        self.grain = space.grain[moving] / self.scale
         self.reals = np.flatnonzero(self.grain == 0)
+        self.is_choice = space.is_choice[moving]
         self.has_integers = len(self.reals) < self.dimensions
         self.real_walls = np.array([self.low, self.high])[:, self.reals]
 
     def points(self, positions: Floats, rows: Integers | None = None) -> Floats:
         moving = positions[..., self._moving]
         points = np.array(moving, float, order="C") if rows is None else moving.take(rows, axis=0)
-        points *= 1 / self._scale
+        points *= 1 / self.scale
         return points
 
     def positions(self, points: Floats) -> Floats:
         """Always within the bounds, whatever a search has come up with."""
         moved = np.empty(points.shape)
-        scale_within(np.ascontiguousarray(points), self._scale, *self._walls, moved)
+        scale_within(np.ascontiguousarray(points), self.scale, *self._walls, moved)
         if isinstance(self._moving, slice):
             return moved
         positions = np.tile(self._space.box[0], (len(points), 1))
@@ -69,6 +70,16 @@ class Box:
         if not self.has_integers:
             return points
         return self.points(self._space.encode(self._space.decode(self.positions(points))))
+
+    def with_whole_integers(self, points: Floats) -> Floats:
+        """As `rounded`, but the real coordinates keep their last bits."""
+        return np.where(self.grain > 0, self.rounded(points), points)
+
+    def next_integers(self, point: Floats, side: int) -> Floats:
+        """Each integer coordinate at the value that is one lower, or higher, if there is one."""
+        values = self._space.decode(self.positions(point[None]))[0]
+        positions = self._space.encode(values + side * (self._space.grain > 0))
+        return self.rounded(self.points(positions[None]))[0]
 
     def lengths(self, point: Floats) -> Floats:
         """How long a bold step from here is, in each coordinate."""

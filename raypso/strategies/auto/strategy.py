@@ -1,10 +1,5 @@
 """`auto` as a strategy: the portfolio, seen in the coordinates and results of the run."""
 
-import contextlib
-import functools
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from raypso.arrays import Floats
@@ -14,6 +9,12 @@ from raypso.logs import log
 from raypso.strategies.auto.box import Box
 from raypso.strategies.auto.portfolio import Portfolio, in_order
 from raypso.strategies.auto.search import Context, Scores
+from raypso.strategies.repeatable import (
+    blas_libraries,
+    generator_state,
+    one_blas_thread,
+    restore_generator,
+)
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials, joined
 
@@ -22,28 +23,7 @@ _AHEAD_EVERY, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION = 100, 4, 4
 VERSION = 3  # of the state. A run that another version began starts afresh from its record.
 
 
-@functools.cache
-def _blas_libraries() -> list[Any]:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-@contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """A threaded BLAS rounds differently for each number of threads."""
-    before = [(library, library.get_num_threads()) for library in _blas_libraries()]
-    before = [(library, threads) for library, threads in before if threads != 1]
-    for library, _ in before:
-        library.set_num_threads(1)
-    try:
-        yield
-    finally:
-        for library, threads in before:
-            library.set_num_threads(threads)
-
-
-def _first_points(box: Box, whole: Floats, count: int, random: np.random.Generator) -> Floats:
+def first_points(box: Box, whole: Floats, count: int, random: np.random.Generator) -> Floats:
     """From points near the middle, which is nearest to all else, to points anywhere."""
     ranges = np.where(np.arange(count)[:, None, None] % 2, whole, box.home)
     spread = np.linspace(0.4, 1, count)[:, None]
@@ -64,15 +44,15 @@ class Auto:
         box = self._box = Box(space, bool(settings.init_position))
         random = np.random.Generator(np.random.PCG64(settings.seed))
         self._context = Context(box, settings.particles, random)
-        start = _first_points(box, box.points(space.start_ranges[:2]), settings.particles, random)
+        start = first_points(box, box.points(space.start_ranges[:2]), settings.particles, random)
         given = box.points(space.start_points())
         start[: len(given)] = given
         self._portfolio = Portfolio(self._context, start, len(given))
         self._inbox: list[Results] = []
         self._fresh = 0  # results in the inbox that were not known already
         self._planned = Trials(np.arange(0), np.empty((0, len(space.low))))
-        self.diverged, self._knows_of_noise = False, settings.noisy
-        _blas_libraries()
+        self.diverged, self._knows_of_noise = False, settings.noisy or settings.least_squares
+        blas_libraries()
 
     def ask(self, count: int) -> Trials:
         planned = self._planned
@@ -90,7 +70,7 @@ class Auto:
         return max(1, min(rounds, most))
 
     def _plan(self, count: int) -> list[Trials]:
-        with _one_blas_thread(), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             self._read_inbox()
             pieces = self._portfolio.ask(count)
             self._mention_noise()
@@ -134,15 +114,9 @@ class Auto:
         self._portfolio.tell(results.ids[order], points, scores.rows(order), fresh)
 
     def state(self) -> State:
-        generator = self._context.random.bit_generator.state
-        words = (
-            *divmod(generator["state"]["state"], 1 << 64),
-            generator["has_uint32"],
-            generator["uinteger"],
-        )
         own = {
             "version": np.array(VERSION),
-            "random": np.array(words, np.uint64).view(np.int64),
+            "random": generator_state(self._context.random),
             "fresh": np.array(self._fresh),
         }
         own |= prefixed("inbox", joined(self._inbox).as_arrays() if self._inbox else {})
@@ -151,13 +125,8 @@ class Auto:
         return State(0, {}, prefixed("auto", own))
 
     def restore(self, state: State) -> None:
-        own, bits = under("auto", state.shared), self._context.random.bit_generator
-        generator = dict(bits.state)
-        high, low, generator["has_uint32"], generator["uinteger"] = (
-            own["random"].view(np.uint64).tolist()
-        )
-        generator["state"]["state"] = high << 64 | low
-        bits.state = generator
+        own = under("auto", state.shared)
+        restore_generator(self._context.random, own["random"])
         self._inbox = [Results.from_arrays(arrays)] if (arrays := under("inbox", own)) else []
         self._fresh = int(own["fresh"])
         self._planned = Trials(own["planned.ids"].copy(), own["planned.positions"].copy())

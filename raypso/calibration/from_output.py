@@ -1,0 +1,34 @@
+"""The residuals of the tables that a program wrote."""
+
+import contextlib
+from collections.abc import Iterator
+
+from raypso.arrays import Floats
+from raypso.calibration.observations import Group
+from raypso.calibration.table import NoSuchColumn, Table
+from raypso.config.observations import Column
+
+
+def residuals_in(data: bytes, group: Group) -> Iterator[Floats]:
+    """Raises ValueError with the cause if the table lacks any value that is needed."""
+    key, columns = list(group.output_key), list(group.output_columns)
+    try:
+        table = Table(data, key, columns, is_output=True)
+    except NoSuchColumn as error:
+        key, columns, table = _without_a_header(data, len(key), len(columns), error)
+    missing = group.source.get("missing", ())
+    keys = table.keys(group.source.get("output_date_format"))
+    return group.residuals([table.numbers(column, missing) for column in columns], keys)
+
+
+def _without_a_header(
+    data: bytes, keys: int, columns: int, error: NoSuchColumn
+) -> tuple[list[Column], list[Column], Table]:
+    """A bare table will do if it has just the key and the series, which are then in that order."""
+    places: list[Column] = [*range(1, keys + columns + 1)]
+    with contextlib.suppress(ValueError):
+        table = Table(data, places[:keys], places[keys:], is_output=True)
+        # Above a single column, any line of a log would pass for a header.
+        if table.width == len(places) and (not table.names or table.width == 1):
+            return places[:keys], places[keys:], table
+    raise ValueError(f"{error} (see output_key and output_columns)")
