@@ -7,7 +7,7 @@ import numpy as np
 from raypso.arrays import Booleans, Floats, Integers
 
 _LEAST_SINGULAR_VALUE = 1e-7
-_CLEAR = 3  # times the error of the slopes, by which a direction must change the residuals
+_CLEAR = 2  # times the error of the slopes, by which a direction must change the residuals
 
 
 class Directions(NamedTuple):

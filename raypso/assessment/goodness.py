@@ -61,14 +61,14 @@ def remarks(
             factor = math.sqrt((1 + rho) / (1 - rho))
             yield (
                 f"{subject} are strongly autocorrelated ({rho:.2f} from one to the next), so the "
-                f"standard errors are too small, perhaps by a factor of {factor:.2g}"
+                f"standard errors are too small, perhaps by a factor of {factor:.1f}"
             )
         if its["count"] >= _FEWEST:
             scatter[one.name] = math.sqrt(np.nanmean(own**2))
     if scatter and max(scatter.values()) > _UNEQUAL * min(scatter.values()):
         least, *_, most = sorted(scatter, key=scatter.__getitem__)
         yield (
-            f"the weighted residuals of {most} are {scatter[most] / scatter[least]:.2g} times as "
+            f"the weighted residuals of {most} are {scatter[most] / scatter[least]:.0f} times as "
             f"large as those of {least}, so they dominate the fit and the standard errors are "
             "unreliable; give each series a sigma near its RMSE"
         )

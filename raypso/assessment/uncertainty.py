@@ -13,6 +13,7 @@ from raypso.calibration.loss import Loss
 from raypso.errors import listed
 from raypso.objectives.space import Space
 from raypso.strategies.least_squares.strategy import Sensitivity
+from raypso.strategies.least_squares.tensor_model import triangle_of
 
 _LEVEL = 0.95
 _FARTHEST = 0.05  # of the range: slopes from further away say nothing about the best point
@@ -31,7 +32,7 @@ class Uncertainty:
         self._span = (space.box[1] - space.box[0])[self._reals]
         # Of the position, which is the logarithm for a log-scaled parameter.
         self._covariance = np.full((len(self._reals),) * 2, np.nan)
-        self.dof = 0
+        self.dof, self._has_equalities = 0, False
         self._remarks: list[str] = []
 
     def estimate(
@@ -49,8 +50,11 @@ class Uncertainty:
         sizes = np.sqrt(np.einsum("ij,ij->i", near.slopes, near.slopes))
         sizes = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1 / self._span)
         slopes = np.nan_to_num(near.slopes / sizes[:, None], copy=False)
-        triangle = np.linalg.qr(slopes.T, mode="r")
+        triangle = triangle_of(slopes)
         active, equalities = self._active(near.normals.T, excess)
+        blind = near.blind[near.blind.any(axis=1)]
+        active, equalities = np.concatenate([active, blind]), np.concatenate([equalities, blind])
+        self._has_equalities = bool(len(equalities))
         seen = directions(triangle, near.errors, equalities / sizes)
         self.dof += len(self._reals) - int(seen.is_seen.sum())
         influence = loss.weights(residuals) * residuals
@@ -77,7 +81,7 @@ class Uncertainty:
         return (correction / mean) ** 2 * float(influence @ influence) / self.dof
 
     def _active(self, normals: Floats, excess: Floats) -> tuple[Floats, Floats]:
-        """The normals of the constraints that are at their limit, and of the equalities among them."""
+        """The normals of the constraints at their limit, and of the equalities among them."""
         sizes = np.linalg.norm(normals * self._span, axis=1)
         is_active = (np.abs(excess) <= 10 * _TOUCHING * sizes) & (sizes > 0)
         units = (normals * self._span)[is_active] / sizes[is_active, None]
@@ -90,7 +94,7 @@ class Uncertainty:
             self._covariance[group, group] = np.inf
             names = listed(self._names[group].tolist())
             if (errors[group] > 0.1).any():
-                remark = f"the slopes for {names} could not be measured, as the model fails or jumps nearby"
+                remark = f"the model is too rough or noisy for the slopes of {names} to be measured"
             elif len(group) == 1:
                 remark = (
                     f"the data do not determine {names}, which has no effect near the best point"
@@ -126,7 +130,7 @@ class Uncertainty:
     def _walls(self) -> Booleans:
         """Whether each parameter is on its lower and its upper bound."""
         space, stderr = self._space, np.zeros(len(self._position))
-        stderr[self._reals] = np.nan_to_num(np.sqrt(self._covariance.diagonal()), posinf=0)
+        stderr[self._reals] = np.nan_to_num(np.sqrt(self._covariance.diagonal()))
         walls = np.array([space.low, space.high])
         close = np.minimum(1e-3 * stderr, 100 * _TOUCHING * (space.box[1] - space.box[0]))
         ends, values = space.decode(walls), space.decode(self._position)
@@ -181,7 +185,7 @@ class Uncertainty:
         pairs = np.argwhere(np.triu(np.abs(correlation) >= _ALIKE, 1)).tolist()
         pairs.sort(key=lambda pair: -abs(correlation[*pair]))
         texts = [f"{names[a]} from {names[b]} ({correlation[a, b]:+.4f})" for a, b in pairs]
-        if texts:
+        if texts and not self._has_equalities:  # which tie parameters together on purpose
             yield (
                 "these are so correlated that the data can hardly tell them apart: "
                 + listed(texts, _MOST_PAIRS)

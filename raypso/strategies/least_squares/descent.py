@@ -23,6 +23,7 @@ REMEMBERED = 6  # points for the model
 _WILD = 100  # a point that is so many times worse says nothing about the residuals nearby
 _NEGLIGIBLE = 1e-10  # of the cost
 _FAILURES, _RECENT = 4, 4  # batches
+_SAME_VALLEY = 0.01  # of the range
 _HOPE, _PACE = 0.2, 0.05  # of what it lacks: what its model must offer, and recent batches gain
 
 
@@ -98,9 +99,14 @@ class Descent(FitSearch):
         return steps
 
     def _is_hopeless(self, steps: Steps) -> bool:
-        if self.context.is_rival(self.cost) or self.batches < 2:
+        context = self.context
+        if context.is_rival(self.cost) or self.batches < 2:
             return False
-        gap = self.cost - self.context.incumbent.cost
+        # Its model leads to no lower a cost than the incumbent's, and it is all but there.
+        if self._is_fresh and context.distance(self.base, context.incumbent.position) < _SAME_VALLEY:
+            if self.cost - steps.outlook > (1 - 1e-3) * context.incumbent.cost:
+                return True
+        gap = self.cost - context.incumbent.cost
         latest = self.recent[(self.batches - 1) % _RECENT]
         is_trapped = self._is_fresh and max(steps.outlook, latest) < _HOPE * gap
         return bool(is_trapped or self.recent.sum() < _PACE * gap)

@@ -9,12 +9,13 @@ from raypso.strategies.least_squares.search import FitContext, Samples
 _FINEST = 1e-7, 1e-5  # of a coordinate's size, for forward and central differences
 _WIDE, _WIDEST = 1e-2, 5e-2  # of the range
 _STRIKES = 2
+_FLAT = 1e-2  # a singular value of the differences' directions, as a share of the largest
 
 
 class Jacobian(Stateful):
     """It has a row for each ordered coordinate."""
 
-    KEYS = ("anchor", "values", "slopes", "errors", "strikes", "is_wide", "asked")
+    KEYS = ("anchor", "values", "slopes", "errors", "strikes", "is_wide", "asked", "blind")
     context: FitContext
 
     def __init__(self, context: FitContext) -> None:
@@ -24,6 +25,7 @@ class Jacobian(Stateful):
         self.errors = np.full(n, np.inf)  # of each row, as a share of its length
         # A coordinate that a template rounds shows no slope until the difference is wide.
         self.strikes, self.is_wide = np.zeros((2, n), np.int64)
+        self.blind = np.empty((0, n))  # directions that kept equalities allow no difference in
         self.asked = np.empty(0, np.int64)  # the coordinate of each point of the last batch
 
     @property
@@ -71,7 +73,7 @@ class Jacobian(Stateful):
             self.errors = self.errors + self.context.distance(anchor, self.anchor)
         else:
             self.slopes = np.zeros((len(ordered), len(values)))
-        self.anchor, self.values = anchor, values
+        self.anchor, self.values, self.blind = anchor, values, self.blind[:0]
         lengths = self.context.box.fine_lengths(anchor)[ordered]
         moves = self.context.box.with_whole_integers(np.vstack([samples.points, anchor]))
         moves, asked = (moves[:-1] - moves[-1])[:, ordered], self.asked[samples.places]
@@ -87,15 +89,19 @@ class Jacobian(Stateful):
         """A repair has turned the differences off the axes, so only least squares can part them."""
         sizes = _lengths(moves)[:, None] + 1e-300
         if np.isfinite(sizes).all():
-            self.slopes += np.linalg.pinv(moves / sizes, 1e-4) @ (misses / sizes) / lengths[:, None]
+            self.slopes += np.linalg.pinv(moves / sizes, _FLAT) @ (misses / sizes) / lengths[:, None]
             self.errors = np.full(len(lengths), sizes.max())
+            _, spans, axes = np.linalg.svd(moves / sizes)
+            is_whole = len(moves) == len(self.asked)
+            self.blind = axes[np.count_nonzero(spans > _FLAT * spans[0]) :][: len(axes) * is_whole] / lengths
 
     def _differentiate(self, c: int, h: Floats, changes: Floats, length: float) -> None:
         count, quotients = self.context.residual_count, changes / h[:, None]
         slope, error = quotients[0], abs(h[0]) / length
         if h[0] != h[-1]:
             slope = (h[1] * quotients[0] - h[0] * quotients[1]) / (h[1] - h[0])
-            error = (_lengths((quotients[0] - quotients[1])[:count]) / _lengths(slope[:count])) ** 2
+            bend = _lengths((quotients[0] - quotients[1])[:count])
+            error = (bend / (2 * _lengths(slope[:count]))) ** 2
         if not np.isfinite(slope).all():
             return
         if not (rise := _lengths(slope[:count]) * np.abs(h).sum()) and not self.is_wide[c]:

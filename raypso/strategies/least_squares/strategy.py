@@ -36,6 +36,7 @@ class Sensitivity(NamedTuple):
     slopes: Floats  # a row for each real coordinate that varies, and a column for each residual
     errors: Floats  # of each row, as a share of its length
     normals: Floats  # a column for each side of each constraint
+    blind: Floats  # a row for each direction in which a kept equality allows no move
     error: float  # the length of what rounding or chance adds to the residuals
 
 
@@ -139,7 +140,8 @@ class LeastSquares:
         slopes /= box.scale[box.reals, None]
         return Sensitivity(
             box.positions(jacobian.anchor[None])[0], context.distance(point, jacobian.anchor),
-            slopes[:, :count], jacobian.errors[real], slopes[:, count:], context.error,
+            slopes[:, :count], jacobian.errors[real], slopes[:, count:],
+            jacobian.blind[:, real] / box.scale[box.reals], context.error,
         )  # fmt: skip
 
     def state(self) -> State:

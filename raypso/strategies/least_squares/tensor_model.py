@@ -15,8 +15,17 @@ from raypso.strategies.least_squares.jacobian import Jacobian
 
 _INSIDE = 1e-12  # aim this far inside each constraint, so that rounding leaves it satisfied
 _RIDGE = 0.03
+_BLOCK = 1024  # residuals
 _PASSES = 4  # of Gauss-Newton steps on the model
 _STIFFENINGS = 6  # of the damping, while walls and constraints keep a step too long
+
+
+def triangle_of(rows: Floats) -> Floats:
+    """The R of the QR decomposition that has these rows as its columns."""
+    if rows.shape[1] > 2 * _BLOCK:  # blocks that fit in the cache are several times as quick
+        starts = range(0, rows.shape[1], _BLOCK)
+        rows = np.concatenate([triangle_of(rows[:, at : at + _BLOCK]) for at in starts]).T
+    return np.asarray(np.linalg.qr(rows.T, mode="r"))
 
 
 class Step(NamedTuple):
@@ -53,7 +62,7 @@ class TensorModel:
         if context.loss.is_robust:
             residuals = residuals * np.sqrt(context.loss.weights(values[:count]))
         # Only the sum of squares matters, and the triangle keeps that in a few rows.
-        self._triangle = np.linalg.qr(residuals.T, mode="r")
+        self._triangle = triangle_of(residuals)
         self._at_base = (self._axes @ self._offset) ** 2
         self._cost = float(self._triangle[:, -1] @ self._triangle[:, -1])
         self._unit = np.eye(len(lengths))
