@@ -6,7 +6,7 @@ PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder 
 PIP_FLAGS ?= --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-more test-floors test-systems docs soak lint bench bench-quality
+.PHONY: demo test test-more test-floors test-systems docs soak lint bench bench-quality bench-fit
 
 demo: $(VENV)/has-plot
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
@@ -54,6 +54,9 @@ bench: $(VENV)/has-bench
 # ARGS chooses what is run; ARGS=--help lists the choices.
 bench-quality: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.quality $(ARGS)
+
+bench-fit: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.fitting $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import raypso
 from benchmarks.fitting import problems
+from benchmarks.fitting.dynamic import dynamic
 from benchmarks.fitting.optimisers import CONTENDERS, shares_reached
 from benchmarks.measure import process
 
@@ -22,7 +23,7 @@ _DATA_SETS = 200
 @functools.cache
 def _suites(nist: Path | None) -> dict[str, list[problems.Problem]]:
     given = {"NIST": list(problems.nist(nist))} if nist else {}
-    return given | {"dynamic models": list(problems.dynamic())}
+    return given | {"dynamic models": list(dynamic()), "the same in 4 digits": list(dynamic(4))}
 
 
 def _score(nist: Path | None, suite: str, number: int, name: str, seed: int) -> list[float]:
@@ -47,13 +48,17 @@ def _is_covered(seed: int) -> np.ndarray:
         return p[0] / (1 + np.exp(-p[1] * (times - p[2])))
 
     observed = growth(truth) + np.random.default_rng(seed).normal(0, 0.4, len(times))
-    result = raypso.fit(growth, [(1, 30), (0.1, 3), (0, 12)], (), observed, max_evals=200, seed=seed)
+    result = raypso.fit(
+        growth, [(1, 30), (0.1, 3), (0, 12)], (), observed, max_evals=200, seed=seed
+    )
     return (result.intervals[:, 0] <= truth) & (truth <= result.intervals[:, 1])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nist", type=Path, help="a folder with NIST's StRD files, such as ENSO.dat")
+    parser.add_argument(
+        "--nist", type=Path, help="a folder with NIST's StRD files, such as ENSO.dat"
+    )
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=list(CONTENDERS), default=list(CONTENDERS))
     parser.add_argument("--no-size", action="store_true", help="leave out the large fit")
@@ -64,7 +69,9 @@ def main() -> None:
         for suite, listed in suites.items():
             print(f"{suite}: the share of the targets in {_BUDGETS} evaluations")
             for name in options.only:
-                runs = [(options.nist, suite, n, name, s) for n in range(len(listed)) for s in seeds]
+                runs = [
+                    (options.nist, suite, n, name, s) for n in range(len(listed)) for s in seeds
+                ]
                 print(f"  {name:16}", np.mean(pool.starmap(_score, runs, 1), axis=0).round(3))
         if options.nist:
             runs = [(options.nist, n, seed) for n in range(len(suites["NIST"])) for seed in seeds]
@@ -74,7 +81,10 @@ def main() -> None:
                 f"{np.count_nonzero(~np.isnan(errors))} of {len(runs)} fits that converged"
             )
         covered = np.mean(pool.map(_is_covered, range(_DATA_SETS)), axis=0)
-        print(f"95% intervals: cover the three true values in {covered} of {_DATA_SETS} data sets")
+        print(
+            f"95% intervals: in {_DATA_SETS} data sets, {covered.mean():.1%} cover the truth;",
+            covered,
+        )
     if not options.no_size:
         print(process(sys.executable, "-m", "benchmarks.fitting.size").stdout, end="")
 

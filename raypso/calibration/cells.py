@@ -9,38 +9,11 @@ import numpy as np
 from raypso.arrays import Floats
 from raypso.text import NUMBER, fortran_float
 
-_NO_DATA = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "..",
-        "...",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "-nan",
-        "+nan",
-        "nd",
-        "n.d.",
-        "null",
-        "nil",
-        "none",
-        "missing",
-        "nodata",
-        "no data",
-        "#n/a",
-        "#nv",
-        "<na>",
-    ]
-)
+_NO_DATA = frozenset({
+    "", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "?", "na", "n/a", "n.a.",
+    "nan", "-nan", "+nan", "nd", "n.d.", "null", "nil", "none", "missing", "nodata", "no data",
+    "#n/a", "#nv", "<na>",
+})  # fmt: skip
 _DIGITS = r"\d(?:[\d.,'\u2019 \u00a0\u2009\u202f]*\d)?[.,]?|[.,]\d+"
 _WRITTEN = re.compile(rf"[-+\u2212]? ?(?:{_DIGITS})(?:[eEdDqQ]?[-+\u2212]?\d+)?")
 _SPACED = re.compile(r"(?<=\d)['\u2019 \u00a0\u2009\u202f](?=\d{3}(?!\d))|(?<=^[-+]) ")

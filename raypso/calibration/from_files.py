@@ -84,11 +84,10 @@ def _name(table: Table, column: Column) -> Column:
 def _all_columns(data: bytes, source: Source, others: list[str]) -> list[Column]:
     table = Table(data, [*source.get("key", []), *others], [], False, source.get("decimal"))
     taken = set(map(table.place, [*source.get("key", []), *others]))
-    places = [
-        c for c in range(table.width) if c not in taken and (not table.names or table.names[c])
-    ]
+    places = [c for c in range(table.width) if c not in taken and table.has_numbers(c)]
+    places = [c for c in places if not table.names or table.names[c]]  # such as pandas' index
     if not places:
-        raise ValueError("has no column beside its key")
+        raise ValueError("has no column of numbers beside its key")
     if len(places) > 1 and "key" not in source:
         listed = ", ".join(table.names)[:200] or f"{table.width} columns"
         raise ValueError(f"has {listed}; say which are measured in columns, or which is the key")

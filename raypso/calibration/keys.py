@@ -16,6 +16,7 @@ NUMBERS, DATES, ZONED_DATES, TIMES, TEXT = (
 )  # fmt: skip
 _CLOSE = 1e-3  # of the usual step, since a program adds up its time step and rounds the sum
 _SAMPLE = 50
+_SPREADSHEET_DAYS = 25569  # on 1 January 1970
 
 
 class Keys(NamedTuple):
@@ -76,12 +77,17 @@ def keys_in(column: Any) -> Keys:
 
 
 def alike(first: Keys, second: Keys) -> tuple[Keys, Keys]:
-    """Beside dates, 20240131 is a date. Raises ValueError if they cannot be compared."""
+    """Raises ValueError if they cannot be compared.
+
+    Beside dates, 20240131 is a date, and so is a spreadsheet's day number, such as 45322.
+    """
 
     def as_dates(keys: Keys) -> Keys:
         if keys.kind == NUMBERS and (keys.values % 1 == 0).all() and keys.values.min() >= 1e7:
             with contextlib.suppress(CellError):
                 return read_keys([[f"{v:.0f}" for v in keys.values]], date_format="%Y%m%d")
+        if keys.kind == NUMBERS and keys.values.min() >= 1e4 and keys.values.max() < 8e4:
+            return Keys(DATES, np.rint(86400 * (keys.values - _SPREADSHEET_DAYS)))
         return keys
 
     a, b = map(as_dates, (first, second)) if DATES in (first.kind, second.kind) else (first, second)

@@ -38,10 +38,9 @@ class Loss(NamedTuple):
 
     def total(self, residuals: Floats) -> float:
         """The fitness. BLAS would round differently for each number of threads."""
-        with np.errstate(all="ignore"):
-            if not self.is_robust:
-                return float((residuals * residuals).sum())
-            return float(self.scale**2 * self._curve(0, residuals).sum())
+        if not self.is_robust:
+            return float((residuals * residuals).sum())
+        return float(self.scale**2 * self._curve(0, residuals).sum())
 
     def weights(self, residuals: Floats) -> Floats:
         """Those of iteratively reweighted least squares."""

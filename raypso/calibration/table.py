@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Collection, Iterator, Sequence
 
 from raypso.arrays import Floats
-from raypso.calibration.cells import CellError, decimal_mark, is_no_data, numbers_in
+from raypso.calibration.cells import CellError, decimal_mark, is_a_number, is_no_data, numbers_in
 from raypso.calibration.delimiters import cells_of
 from raypso.calibration.keys import Keys, read_keys
 from raypso.calibration.layout import Layout, by_header, by_shape, is_a_value, lines_of, places_of
@@ -140,11 +140,14 @@ class Table:
             self.notes.append(f"line {number}, which begins {cells[0][:30]!r}, was left out")
 
     def _why_ragged(self, count: int) -> str:
-        hints = {
+        hint = {
             ",": "; with decimal commas, the delimiter must be a semicolon or a tab",
-            " ": "; between spaces, a gap must be marked, such as by NA, and names must be one word",
-        }
-        return f"has {count} cells where {self.width} are expected{hints.get(self._layout.delimiter, '')}"
+            " ": "; between spaces, a gap must be marked, such as by NA, and a name be one word",
+        }.get(self._layout.delimiter, "")
+        return f"has {count} cells where {self.width} are expected{hint}"
+
+    def has_numbers(self, place: int) -> bool:
+        return any(is_a_number(row[place]) for row in self._rows)
 
     def _cells(self, place: int) -> list[str]:
         return [row[place] for row in self._rows]

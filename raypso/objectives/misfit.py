@@ -26,13 +26,16 @@ class Misfit:
     def __init__(self, observations: Observations, settings: Settings) -> None:
         self._observations, self._loss = observations, Loss(settings.loss, settings.loss_scale)
         self._most = 0  # residuals so far, where no observations say how many are due
+        series = observations.series
+        self._lone = series[0] if len(series) == 1 and series[0].used.all() else None
 
     def _answer(self, parts: Iterable[Floats], outputs: dict[str, Any]) -> Answer:
         with np.errstate(all="ignore"):
             residuals = np.concatenate(list(parts))
-        if not np.isfinite(residuals).all():
-            return Answer(math.nan, outputs)
-        return Answer(self._loss.total(residuals), outputs, residuals=residuals)
+            fitness = self._loss.total(residuals)
+        if math.isfinite(fitness) or np.isfinite(residuals).all():
+            return Answer(fitness, outputs, residuals=residuals)
+        return Answer(math.nan, outputs)
 
     def of_files(self, directory: Path, usual_output: str) -> Answer:
         parts: list[Floats] = []
@@ -74,11 +77,13 @@ class Misfit:
             raise InvalidValueError(f"{_SOURCE} {error}") from None
         if math.isnan(answer.fitness) and model.invalid:
             raise InvalidValueError(f"{_SOURCE} has {model.invalid}")
-        return answer._replace(outputs=model.extra_outputs())
+        return answer if model.is_plain else answer._replace(outputs=model.extra_outputs())
 
     def _parts(self, model: "_Returned") -> Iterable[Floats]:
         observations = self._observations
-        if not observations.groups:
+        if self._lone and model.is_plain and len(model.value) == len(self._lone.observed):
+            yield (model.value - self._lone.observed) / self._lone.sigma
+        elif not observations.groups:
             yield self._given_residuals(model)
         elif has_columns(model.value):
             for group in observations.groups:
@@ -98,9 +103,11 @@ class Misfit:
 
     def _given_residuals(self, model: "_Returned") -> Floats:
         sigma = self._observations.sigma
-        residuals = model.numbers(
-            model.column("residuals") if has_columns(model.value) else model.value
-        )
+        residuals = model.value
+        if not model.is_plain:
+            residuals = model.numbers(
+                model.column("residuals") if has_columns(residuals) else residuals
+            )
         due = np.size(sigma) if np.size(sigma) > 1 else max(self._most, len(residuals), 1)
         if len(residuals) != due:
             raise ValueError(f"has {len(residuals)} residuals where {due} are due")
@@ -113,7 +120,8 @@ class _Returned:
 
     def __init__(self, value: Any) -> None:
         self.value, self.invalid = value, ""
-        self._names = column_names(value)
+        self.is_plain = type(value) is np.ndarray and value.ndim == 1 and value.dtype == float
+        self._names = [] if self.is_plain else column_names(value)
         self._unclaimed = dict.fromkeys(self._names if isinstance(value, dict) else ())
 
     def _find(self, column: Column) -> Any:

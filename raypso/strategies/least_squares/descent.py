@@ -84,7 +84,7 @@ class Descent(FitSearch):
         if self.failures and differences >= self.context.width:
             self.measures = NOWHERE
         spare = room - differences * (self.measures == AT_STEP)
-        fewest = 3 if self.measures == NOWHERE else 1 if 0 <= spare <= 1 else 2
+        fewest = 5 if self.measures == NOWHERE else 1 if 0 <= spare <= 1 else 2
         steps = plan_steps(
             self.jacobian, self.base, self.values, self.points, self.table, self.radius,
             count=max(fewest, spare // 3), after_failure=self.failures > 0,
@@ -103,7 +103,10 @@ class Descent(FitSearch):
         if context.is_rival(self.cost) or self.batches < 2:
             return False
         # Its model leads to no lower a cost than the incumbent's, and it is all but there.
-        if self._is_fresh and context.distance(self.base, context.incumbent.position) < _SAME_VALLEY:
+        if (
+            self._is_fresh
+            and context.distance(self.base, context.incumbent.position) < _SAME_VALLEY
+        ):
             if self.cost - steps.outlook > (1 - 1e-3) * context.incumbent.cost:
                 return True
         gap = self.cost - context.incumbent.cost
@@ -156,7 +159,8 @@ class Descent(FitSearch):
         if gains[0] > -np.inf:
             self.misses = np.abs(trials.values[0, self.context.residual_count :] - self.expected)
         best = int(gains.argmax())
-        if self.measures == AT_STEP and gains[0] > 0:
+        # Even past the valley's floor, the slopes tell where the floor is.
+        if self.measures == AT_STEP and gains[0] > (0 if self.is_final else -before):
             nearby = nearby._replace(places=nearby.places - count)
             self.jacobian.measure(trials.points[0].copy(), trials.values[0].copy(), nearby)
             # The differences around the first step are worth more than a slightly better one.

@@ -118,8 +118,8 @@ class Descents(Stateful):
         context, self.best_values = self.context, best.values[0]
         context.residual_count, excess = residual_count, best.values[0, residual_count:]
         context.incumbent = Point(best.points[0], best.merit.item(), best.cost.item(), excess)
-        if context.spacing or self.probed_at == math.inf:
-            self._probe_if_below(self.probed_at / 100)
+        if context.error or self.probed_at == math.inf:
+            self._probe_if_below(self.probed_at / 1000)
 
     def tell(self, results: Results, fresh: int) -> None:
         """In the order of their numbers. Of all results, `fresh` were not known already."""

@@ -41,7 +41,7 @@ class Jacobian(Stateful):
         shares = np.full(len(size), context.spacing)
         if context.error and self.slopes.size:  # so that it weighs as much as the curvature's
             rises = self.sizes * lengths
-            shares = np.where(rises > 0, np.sqrt(context.error / rises), shares)
+            shares = np.where(rises > 0, 0.6 * np.sqrt(context.error / rises), shares)
         shares = shares ** (2 / 3) / 2 if central else shares
         shares = np.maximum(shares, _WIDE * self.is_wide).clip(0, _WIDEST)
         return np.maximum(finest, shares * lengths)
@@ -89,11 +89,15 @@ class Jacobian(Stateful):
         """A repair has turned the differences off the axes, so only least squares can part them."""
         sizes = _lengths(moves)[:, None] + 1e-300
         if np.isfinite(sizes).all():
-            self.slopes += np.linalg.pinv(moves / sizes, _FLAT) @ (misses / sizes) / lengths[:, None]
+            self.slopes += (
+                np.linalg.pinv(moves / sizes, _FLAT) @ (misses / sizes) / lengths[:, None]
+            )
             self.errors = np.full(len(lengths), sizes.max())
             _, spans, axes = np.linalg.svd(moves / sizes)
             is_whole = len(moves) == len(self.asked)
-            self.blind = axes[np.count_nonzero(spans > _FLAT * spans[0]) :][: len(axes) * is_whole] / lengths
+            self.blind = (
+                axes[np.count_nonzero(spans > _FLAT * spans[0]) :][: len(axes) * is_whole] / lengths
+            )
 
     def _differentiate(self, c: int, h: Floats, changes: Floats, length: float) -> None:
         count, quotients = self.context.residual_count, changes / h[:, None]

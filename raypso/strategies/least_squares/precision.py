@@ -17,24 +17,32 @@ _ATTEMPTS = 10
 
 
 class PrecisionProbe(FitSearch):
-    KEYS = ("centre", "residuals", "rung", "attempts_left", "least")
+    KEYS = ("centre", "residuals", "rung", "attempts_left", "has_failed", "least")
 
     def __init__(self, context: FitContext, centre: Floats, residuals: Floats) -> None:
         self.context, self.centre, self.residuals = context, centre, residuals
-        self.rung = int(np.searchsorted(_SPACINGS[:-1], context.spacing / 100))
+        self.rung = (
+            int(np.searchsorted(_SPACINGS[:-1], context.spacing / 30)) if context.error else 0
+        )
         self.attempts_left = _ATTEMPTS if len(context.box.reals) else 0
-        self.least = math.inf
+        self.least, self.has_failed = math.inf, False
 
     def ask(self, room: int) -> Floats:
         box, x = self.context.box, self.centre
         step = _SPACINGS[self.rung] * box.fine_lengths(x) * (box.grain == 0)
-        step *= np.where(x - box.low < box.high - x, 1, -1)
+        signs = np.where(x - box.low < box.high - x, 1, -1)
+        if self.has_failed:  # perhaps on that side only
+            has_room = np.minimum(x - box.low, box.high - x) > 2 * step
+            signs = np.where(has_room, self.context.random.choice([-1, 1], len(x)), signs)
+        step *= signs
         step *= self.context.random.uniform(0.5, 1, len(x))
         return box.clipped(x + np.arange(1, 3 if self.attempts_left else 1)[:, None] * step)
 
     def tell(self, samples: Samples) -> None:
         context, self.attempts_left = self.context, self.attempts_left - 1
-        if len(samples.places) < 2:
+        self.has_failed = len(samples.places) < 2
+        if self.has_failed:
+            context.spacing = context.spacing if context.error else 10 * _SPACINGS[self.rung]
             return
         near, far = samples.values[:, : len(self.residuals)] - self.residuals
         rise, bend = float(np.linalg.norm(far)), float(np.linalg.norm(far - 2 * near))
@@ -42,7 +50,7 @@ class PrecisionProbe(FitSearch):
         if is_clear or is_last or near.all():
             self.least = min(self.least, bend / 6**0.5)
         if not (is_clear or is_last):
-            self.rung += 1
+            self.rung += 1 if rise or self.rung else 2
             context.spacing = max(context.spacing, min(10 * _SPACINGS[self.rung], _SPACINGS[-1]))
             return
         is_exact = not self.rung and bend <= _EXACT * rise

@@ -20,7 +20,8 @@ class FitContext(Context):
         self.ordered = np.flatnonzero(~box.is_choice)  # the coordinates that have a slope
         self.residual_count = 0
         self.error = 0.0  # the length of what rounding or chance adds to a vector of residuals
-        self.spacing = 0.0  # a difference that shows through that, as a share of the range
+        # A difference that shows through that, as a share of the range. It is wide until measured.
+        self.spacing = 0.02
 
     def noise_in(self, cost: float) -> float:
         """The standard deviation that the error gives to a cost of this size."""
