@@ -34,7 +34,9 @@ def test_the_example_recovers_the_known_parameters():
     config = ROOT / "examples/predator_prey/calibrate.toml"
     result = raypso_json("run", config, "--seed", 1)
     *rates, solver, steps = result["parameters"].values()
-    assert rates == pytest.approx([0.6, 0.05, 0.8], rel=0.02) and (solver, steps) == ("rk4", 4)
+    assert rates == pytest.approx([0.6, 0.05, 0.8], rel=0.02) and (solver, steps) == ("rk4", 2)
+    for (low, high), truth in zip(result["intervals"], [0.6, 0.05, 0.8], strict=False):
+        assert low < truth < high
     assert [str(path.absolute()) for path in kept("*")] == [result["directory"]]
     assert repr(result["parameters"]["death"]) in Path(result["directory"], "input.txt").read_text()
 

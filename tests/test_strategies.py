@@ -19,6 +19,7 @@ STRATEGIES = [
     *({"method": name, "asynchronous": True} for name in ("classic", "constriction")),
     {"method": "classic", "neighbors": 3, "asynchronous": True},
     {"method": "auto", "noisy": True},
+    {"method": "auto", "least_squares": True},
 ]
 SPACES = {
     "real": {"bounds": [(-5, 5), (0, 1e-3), (2, 2), (-1e6, 3)]},
@@ -59,6 +60,8 @@ class Bench:
         low, high = self.worker.space.box
         unit = (positions - low) / np.where(high > low, high - low, 1)
         results = Results.of(Trials(ids, positions), ((unit - 0.3) ** 2).sum(axis=1))
+        if self.worker.settings.least_squares:
+            results.residuals = unit - 0.3
         if self.worker.constraints:
             self.worker.constraints.judge(results)
         results.fitness[ids * 0.618 % 1 < failures] = np.nan
@@ -79,7 +82,9 @@ class Bench:
         return np.nanmin(self.results([(n, np.array(x)) for n, *x in self.seen]).fitness)
 
 
-@pytest.fixture(params=STRATEGIES, ids=lambda settings: "-".join(map(str, settings.values())))
+@pytest.fixture(
+    params=STRATEGIES, ids=lambda settings: "-".join([settings["method"], *list(settings)[1:]])
+)
 def method(request):
     return request.param
 

@@ -40,7 +40,7 @@ def main() -> None:
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(
             f"100,000 observations: {megabytes:.0f} MB of memory, a record of "
-            f"{os.path.getsize(db) / 1e6:.0f} MB, {result.loop_seconds:.0f} s; the largest error is "
+            f"{os.path.getsize(db) / 1e6:.0f} MB, {result.loop_seconds:.0f} s; the worst error is "
             f"{np.abs((result.x - truth.ravel()) / result.stderr).max():.1f} standard errors"
         )
 

@@ -116,9 +116,7 @@ def by_shape(lines: list[Line], least_width: int, decimal: str | None) -> Layout
         for width, _ in Counter(len(row) for row in rows if len(row) >= least_width).most_common(2):
             if score := _likeness(rows, width):
                 layout = _around_the_block(lines, width, delimiter, split)
-                options.append(
-                    ((round(score, 6), bool(layout.names), delimiter != decimal), layout)
-                )
+                options.append(((round(score, 6), len(layout.names), delimiter != decimal), layout))
     if not options:
         return None
     rank, best = max(options, key=lambda option: option[0])

@@ -69,7 +69,9 @@ class Settings:
     stdin: str | None = setting(
         None, values.inner_path, None, "The template or file that the program reads as its input."
     )
-    output: str | None = setting(None, values.inner_path, None, "The file with the fitness.")
+    output: str | None = setting(
+        None, values.inner_path, None, "The file with the fitness, or with a fit's table."
+    )
     pattern: str | None = setting(None, values.pattern, None, "Where in the output it stands.")
     extra_outputs: dict[str, str] | None = setting(
         None, values.named_patterns, None, "More numbers to record, each with its pattern."

@@ -159,7 +159,8 @@ class Monitor:
     def _keep(self, kind: str, state: State) -> None:
         if kind == "checkpoint":
             self._journal = ahead_of(state, self._journal, self.job.settings.particles)
-            self.job = replace(self.job, checkpoint=state)
+            if not self.job.queued:  # lost actors are rebuilt from it
+                self.job = replace(self.job, checkpoint=state)
             if self._recorder:
                 self._recorder.checkpoint(state, list(self._journal))
         elif self._recorder:

@@ -80,6 +80,8 @@ class Database:
             )
             with self._explained():
                 self._patiently("PRAGMA trusted_schema = OFF")
+                # Debian's default would write each checkpoint twice more as it is replaced.
+                self._patiently("PRAGMA secure_delete = OFF")
             if create:
                 self._create()
             with self.reading():

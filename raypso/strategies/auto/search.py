@@ -100,7 +100,7 @@ def as_stored(key: str, value: Any) -> dict[str, Any]:
         fields = (as_stored(f"{key}.{name}", item) for name, item in value._asdict().items())
         return {name: array for field in fields for name, array in field.items()}
     array = np.array(value, order="C")
-    return {key: array.astype(np.float64 if array.dtype.kind == "f" else np.int64)}
+    return {key: array.astype(np.float64 if array.dtype.kind == "f" else np.int64, copy=False)}
 
 
 def as_used(key: str, state: dict[str, Any]) -> Any:

@@ -40,8 +40,9 @@ class Jacobian(Stateful):
         finest = np.maximum(_FINEST[central] * size.clip(1e-3 * lengths, lengths), 1e-12 * size)
         shares = np.full(len(size), context.spacing)
         if context.error and self.slopes.size:  # so that it weighs as much as the curvature's
+            lengths = np.where(self.is_wide, lengths, (3 * size).clip(0.1 * lengths, lengths))
             rises = self.sizes * lengths
-            shares = np.where(rises > 0, 0.6 * np.sqrt(context.error / rises), shares)
+            shares = np.where(rises > 0, 0.8 * np.sqrt(context.error / rises), shares)
         shares = shares ** (2 / 3) / 2 if central else shares
         shares = np.maximum(shares, _WIDE * self.is_wide).clip(0, _WIDEST)
         return np.maximum(finest, shares * lengths)

@@ -1,7 +1,7 @@
 """Measure the error that rounding or chance leaves in the residuals.
 
-A second difference cancels the slope, and its many residuals are as many samples of the error. The
-spacing grows until the slope shows, since rounded output does not change at all nearby.
+A third difference cancels slope and curvature, and its many residuals are as many samples of the
+error. The spacing grows until the slope shows, since rounded output does not change at all nearby.
 """
 
 import math
@@ -12,7 +12,7 @@ from raypso.arrays import Floats
 from raypso.strategies.least_squares.search import FitContext, FitSearch, Samples
 
 _SPACINGS = 1e-7, 1e-5, 3e-4, 3e-3, 3e-2  # of the range
-_CLEAR, _EXACT = 0.1, 1e-5  # the second difference, as a share of the first
+_CLEAR, _EXACT = 0.15, 1e-5  # the third difference, as a share of the first
 _ATTEMPTS = 10
 
 
@@ -32,29 +32,29 @@ class PrecisionProbe(FitSearch):
         step = _SPACINGS[self.rung] * box.fine_lengths(x) * (box.grain == 0)
         signs = np.where(x - box.low < box.high - x, 1, -1)
         if self.has_failed:  # perhaps on that side only
-            has_room = np.minimum(x - box.low, box.high - x) > 2 * step
+            has_room = np.minimum(x - box.low, box.high - x) > 3 * step
             signs = np.where(has_room, self.context.random.choice([-1, 1], len(x)), signs)
         step *= signs
         step *= self.context.random.uniform(0.5, 1, len(x))
-        return box.clipped(x + np.arange(1, 3 if self.attempts_left else 1)[:, None] * step)
+        return box.clipped(x + np.arange(1, 4 if self.attempts_left else 1)[:, None] * step)
 
     def tell(self, samples: Samples) -> None:
         context, self.attempts_left = self.context, self.attempts_left - 1
-        self.has_failed = len(samples.places) < 2
+        self.has_failed = len(samples.places) < 3
         if self.has_failed:
             context.spacing = context.spacing if context.error else 10 * _SPACINGS[self.rung]
             return
-        near, far = samples.values[:, : len(self.residuals)] - self.residuals
-        rise, bend = float(np.linalg.norm(far)), float(np.linalg.norm(far - 2 * near))
-        is_clear, is_last = bend < _CLEAR * rise, self.rung == len(_SPACINGS) - 1
+        near, middle, far = samples.values[:, : len(self.residuals)] - self.residuals
+        rise, rest = float(np.linalg.norm(far)), float(np.linalg.norm(far - 3 * (middle - near)))
+        is_clear, is_last = rest < _CLEAR * rise, self.rung == len(_SPACINGS) - 1
         if is_clear or is_last or near.all():
-            self.least = min(self.least, bend / 6**0.5)
+            self.least = min(self.least, rest / 20**0.5)
         if not (is_clear or is_last):
             self.rung += 1 if rise or self.rung else 2
             context.spacing = max(context.spacing, min(10 * _SPACINGS[self.rung], _SPACINGS[-1]))
             return
-        is_exact = not self.rung and bend <= _EXACT * rise
+        is_exact = not self.rung and rest <= _EXACT * rise
         context.error = 0.0 if is_exact or not math.isfinite(self.least) else self.least
-        slope = rise / (2 * _SPACINGS[self.rung])
+        slope = rise / (3 * _SPACINGS[self.rung])
         context.spacing = min(math.sqrt(context.error / slope), _SPACINGS[-1]) if slope else 0.0
         self.attempts_left = 0

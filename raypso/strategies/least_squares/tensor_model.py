@@ -77,7 +77,7 @@ class TensorModel:
     def at(self, y: Floats, prices: Floats) -> Step:
         terms = self._terms(y)[0]
         residuals = self._triangle @ terms
-        return Step(y, self._cost - residuals @ residuals, self._constraints @ terms, prices)
+        return Step(y, self._cost - float(residuals @ residuals), self._constraints @ terms, prices)
 
     def point_at(self, y: Floats) -> Floats:
         box, point = self._context.box, self._base.copy()
