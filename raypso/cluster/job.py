@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -71,11 +70,11 @@ def run_job(request: Request, problem: Problem, folder: Path, stop_after: float 
 
 def _cancel_follow_ons(scheduler: Scheduler, folder: Path) -> None:
     """Where this node may not, they start, find the run ended, and exit."""
-    with contextlib.suppress(OSError, ValueError, subprocess.SubprocessError):
+    with contextlib.suppress(OSError, ValueError):
         jobs = (folder / JOB_IDS).read_text().split()
         own = [job.split(".")[0] for job in jobs].index(
             os.environ[scheduler.job_variable].split(".")[0]
         )
         # Last first, or each would be released by the end of the one before.
         if later := jobs[:own:-1]:
-            subprocess.run([scheduler.cancel_command, *later], capture_output=True, timeout=10)
+            scheduler.cancel(*later)

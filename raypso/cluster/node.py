@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from raypso.backends.ray.runtime import quiet_environment, rays_folder
+from raypso.cluster.shared_files import is_published, publish
 from raypso.processes import adopt_orphans, kill_descendants
 
 PLAN, ADDRESS, READY, FAILED, STOP, DONE = "plan", "address", "ready", "failed", "stop", "done"
@@ -39,25 +40,14 @@ class Plan(NamedTuple):
     command: list[str]
 
 
-def _exists(shared: Path, name: str) -> bool:
-    # NFS remembers that a name was absent, but a listing is checked with the server.
-    return name in os.listdir(shared)
-
-
-def _publish(shared: Path, name: str, text: str) -> None:
-    draft = shared / f"{name}.{socket.gethostname()}.{os.getpid()}"
-    draft.write_text(text)
-    draft.rename(shared / name)
-
-
 def report_failure(shared: Path, cause: str) -> None:
     """The first cause is the one that counts."""
-    if not _exists(shared, FAILED):
-        _publish(shared, FAILED, cause)
+    if not is_published(shared, FAILED):
+        publish(shared, FAILED, cause)
 
 
 def failure(shared: Path) -> str | None:
-    return (shared / FAILED).read_text() if _exists(shared, FAILED) else None
+    return (shared / FAILED).read_text() if is_published(shared, FAILED) else None
 
 
 def _free_port() -> int:
@@ -116,7 +106,7 @@ class _Node:
         with self._log.open("w") as log:
             self._ray = subprocess.Popen(command, stdout=log, stderr=log, env=variables)
         self._await("Ray", lambda: "Ray runtime started" in self._log.read_text(errors="replace"))
-        _publish(self._shared, f"up-{self._index}", "")
+        publish(self._shared, f"up-{self._index}", "")
 
     @property
     def home(self) -> str:
@@ -132,10 +122,10 @@ class _Node:
             f"--temp-dir={rays_folder(self.plan.temp)}",
             "--include-dashboard=false", "--disable-usage-stats",
         )  # fmt: skip
-        _publish(self._shared, ADDRESS, f"{address}:{port}")
+        publish(self._shared, ADDRESS, f"{address}:{port}")
         everyone = {f"up-{index}" for index in range(len(hosts))}
         self._await("the other hosts", lambda: everyone <= set(os.listdir(self._shared)))
-        _publish(self._shared, READY, "")
+        publish(self._shared, READY, "")
         # The driver hears of a signal through the stop file, and needs Ray until it has saved.
         signal.signal(signal.SIGTERM, lambda *_: (self._shared / STOP).touch())
         command = [sys.executable, *self.plan.command, "--address", f"{address}:{port}"]
@@ -143,11 +133,11 @@ class _Node:
         return status if status >= 0 else 128 - status
 
     def follow(self) -> int:
-        self._await("the head", lambda: _exists(self._shared, ADDRESS))
+        self._await("the head", lambda: is_published(self._shared, ADDRESS))
         head = (self._shared / ADDRESS).read_text()
         self._start_ray(_address_towards(head.rpartition(":")[0]), f"--address={head}")
         with contextlib.suppress(OSError):
-            while self._ray and self._ray.poll() is None and not _exists(self._shared, DONE):
+            while self._ray and self._ray.poll() is None and not is_published(self._shared, DONE):
                 time.sleep(0.5)
         return 0
 

@@ -34,7 +34,7 @@ def _parse_one(entry: Any) -> Constraint:
     if not isinstance(entry, Mapping):
         raise ValueError(f"must be a table or one of SciPy's constraints, not {entry!r}")
     for key in entry.keys() - set(_KEYS):
-        raise ValueError(f"unknown key {key}{values.suggestion(key, _KEYS)}")
+        raise ValueError(f"unknown key {key}{values.suggestion(str(key), _KEYS)}")
     if len(sources := entry.keys() & _SOURCES.keys()) != 1:
         raise ValueError(f"needs exactly one of {', '.join(_SOURCES)}")
     low, high = (

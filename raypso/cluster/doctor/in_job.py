@@ -3,7 +3,6 @@
 import contextlib
 import fcntl
 import json
-import os
 import shutil
 import subprocess
 import time
@@ -19,6 +18,7 @@ from raypso.cluster.doctor import MATCH_MPI, Finding, probe
 from raypso.cluster.doctor.submission import DONE, FAILED_SETUP, FINDINGS, MORE_TIME, last_words
 from raypso.cluster.launch import Launcher, RayDidNotStart
 from raypso.cluster.schedulers import scheduler_of_this_job
+from raypso.cluster.shared_files import is_published
 from raypso.cluster.submit import LOG, Problem
 from raypso.config.cluster import Request
 from raypso.config.settings import Settings
@@ -71,7 +71,7 @@ class _Trial:
 
     def _report(self, name: str) -> Any:
         """Or, under `error`, why there is none."""
-        if name in os.listdir(self._reports):  # NFS checks a listing with the server
+        if is_published(self._reports, name):
             return json.loads((self._reports / name).read_text())
         if time.monotonic() >= self._deadline:
             return {"error": "no answer in time", "fix": f"read {self._folder / LOG}; {MORE_TIME}"}
@@ -81,10 +81,11 @@ class _Trial:
         """With the shell alone, which needs neither the folder nor Python."""
         others = list(self._hosts)[1:]
         deadline, command = self._begin(0.3), self._scheduler.remote(next(iter(self._hosts)))[0]
-        failures = {host: self._touch(host, deadline) for host in others}
-        strangers = [host for host, failure in failures.items() if failure == _NO_FOLDER]
-        for host, failure in failures.items():
-            if isinstance(failure, str):
+        strangers = []
+        for host in others:
+            try:
+                strangers += [] if self._can_write(host, deadline) else [host]
+            except RunError as failure:
                 fix = f"put {command} on PATH with --setup, ask the site, or use --place pack"
                 yield Finding("launcher", "problem", f"{command} to {host}: {failure}", fix)
                 return
@@ -99,8 +100,8 @@ class _Trial:
         else:
             yield Finding("folder", "ok", "every host can write to it")
 
-    def _touch(self, host: str, deadline: float) -> str | int | None:
-        """Make a file from there. Returns nothing, _NO_FOLDER, or what went wrong."""
+    def _can_write(self, host: str, deadline: float) -> bool:
+        """Whether a task there can make a file. Raises RunError if none could be started."""
         script, mark = f'touch "$0" || exit {_NO_FOLDER}', self._reports / f"mark-{host}"
         words = *self._scheduler.remote(host), "/bin/sh", "-c", script, str(mark)
         try:
@@ -109,16 +110,16 @@ class _Trial:
                 env=self._scheduler.launching_environment(), timeout=deadline - time.monotonic(),
             )  # fmt: skip
         except OSError as error:
-            return error.strerror
+            raise RunError(error.strerror) from None
         except subprocess.TimeoutExpired:
-            return "no answer in time"
-        if mark.name in os.listdir(self._reports):
-            return None
+            raise RunError("no answer in time") from None
+        if is_published(self._reports, mark.name):
+            return True
         said = " ".join((done.stdout + done.stderr).split())
         # pbsdsh only prints its task's status.
         if done.returncode == _NO_FOLDER or f"status {_NO_FOLDER}" in said:
-            return _NO_FOLDER
-        return said or f"status {done.returncode}"
+            return False
+        raise RunError(said or f"status {done.returncode}")
 
     def _python_locks_and_binding(self) -> Iterator[Finding]:
         with (self._reports / probe.LOCK).open("w") as lock, self._launcher(0.4) as launcher:

@@ -11,6 +11,7 @@ from typing import Any
 
 import raypso
 from raypso.backends.mpi.world import library_name, load_mpi
+from raypso.cluster.shared_files import publish
 from raypso.errors import InputError, RunError
 from raypso.processes import allowed_cores
 
@@ -61,8 +62,8 @@ def _ray(address: str) -> dict[str, Any]:
     with runtime.joined(address):
         task = ray.remote(lambda: os.getpid())
         nodes = [NodeAffinitySchedulingStrategy(node["NodeID"], False) for node in ray.nodes()]
-        answers = ray.get([task.options(scheduling_strategy=node).remote() for node in nodes])
-    return {"version": ray.__version__, "nodes": len(answers)}
+        ray.get([task.options(scheduling_strategy=node).remote() for node in nodes])
+    return {"version": ray.__version__}
 
 
 def main(kind: str, folder: Path, last_word: str) -> None:
@@ -74,10 +75,7 @@ def main(kind: str, folder: Path, last_word: str) -> None:
         cause, _, fix = str(error).removeprefix("backend: ").partition("; ")
         seen = {"error": cause, "fix": fix}
     if seen:
-        (draft := folder / f"{name}.{socket.gethostname()}.{os.getpid()}").write_text(
-            json.dumps(seen)
-        )
-        draft.rename(folder / name)
+        publish(folder, name, json.dumps(seen))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from raypso.cluster.doctor import Finding
-from raypso.cluster.schedulers import Scheduler, ask
+from raypso.cluster.schedulers import Scheduler
 from raypso.cluster.submit import LOG, batch_script, job_options, new_folder, submit
 from raypso.config.cluster import Request
-from raypso.errors import InputError, RunError
+from raypso.errors import RunError
 from raypso.logs import log
 
 FINDINGS, FAILED_SETUP, DONE = "findings", "failed-setup", "done"
@@ -58,8 +58,7 @@ def examine_in_a_job(scheduler: Scheduler, request: Request) -> Iterator[Finding
 
 
 def _cancel(scheduler: Scheduler, job: str) -> None:
-    with contextlib.suppress(InputError, RunError):
-        ask(scheduler.cancel_command, job)
+    if scheduler.cancel(job):
         log.info("cancelled job %s", job)
 
 

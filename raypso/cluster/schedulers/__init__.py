@@ -10,7 +10,7 @@ from raypso.config import choices
 from raypso.config.cluster import Request
 from raypso.errors import InputError, RunError
 
-_ANSWER_SECONDS = 120
+_ANSWER_SECONDS, _CANCELLING_SECONDS = 120, 10
 
 
 class Scheduler(ABC):
@@ -36,6 +36,14 @@ class Scheduler(ABC):
     def why_queued(self, job: str) -> tuple[str, bool]:
         """The scheduler's reason, if the job is waiting, and whether that can never pass."""
 
+    def cancel(self, *jobs: str) -> bool:
+        """Returns whether the scheduler agreed. A job may have ended, or a node lack the right."""
+        try:
+            ask(self.cancel_command, *jobs, seconds=_CANCELLING_SECONDS)
+        except (InputError, RunError, OSError):
+            return False
+        return True
+
     def runs_this_job(self) -> bool:
         return self.job_variable in os.environ
 
@@ -59,16 +67,16 @@ class Scheduler(ABC):
         return remote_shell
 
 
-def ask(*command: str, cwd: Path | None = None) -> str:
+def ask(*command: str, cwd: Path | None = None, seconds: float = _ANSWER_SECONDS) -> str:
     try:
         done = subprocess.run(
             command, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, text=True,
-            timeout=_ANSWER_SECONDS,
+            timeout=seconds,
         )  # fmt: skip
     except FileNotFoundError:
         raise InputError(f"{command[0]} is not on PATH") from None
     except subprocess.TimeoutExpired:
-        raise RunError(f"{command[0]} gave no answer in {_ANSWER_SECONDS} s") from None
+        raise RunError(f"{command[0]} gave no answer in {seconds} s") from None
     if done.returncode:
         raise RunError(f"{command[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
     return done.stdout.strip()
