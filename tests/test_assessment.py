@@ -1,6 +1,7 @@
 """What a fit says about its own quality is right, and says when it is not to be trusted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from decay import BOUNDS, OBSERVED, TIMES, decay, fit
 from scipy import stats
@@ -41,6 +42,12 @@ def test_a_log_parameter_has_its_interval_on_that_scale():
     assert np.prod(result.intervals[1]) == pytest.approx(result.x[1] ** 2)
 
 
+def test_a_column_of_times_is_no_observation():
+    result = fit(lambda p: {"t": TIMES, "y": decay(p)}, observed={"t": TIMES, "y": OBSERVED})
+    assert result.stderr == pytest.approx(fit().stderr, rel=1e-4)
+    assert "observations of t exactly" in result.warnings[0]
+
+
 def test_an_exact_fit_is_certain_and_raises_no_alarm():
     result = fit(observed=decay([3, 1.2, 0.5]))
     assert result.stderr.max() < 1e-9 and result.warnings == []
@@ -72,6 +79,13 @@ def test_what_the_data_do_not_determine_has_no_finite_error(model, lost, warning
     ("settings", "warning"),
     [
         ({"observed": OBSERVED + 0.3 * np.sin(4 * TIMES)}, "strongly autocorrelated"),
+        ({"observed": OBSERVED + 9 * (TIMES == 5)}, "1 of the observations account for"),
+        (
+            {"observed": np.where(TIMES == 5, -9999, OBSERVED)},
+            "-9999, at observation 40, is fitted",
+        ),
+        ({"observed": pd.Series(OBSERVED, TIMES.round())}, "several observations share a key"),
+        ({"loss": "cauchy", "loss_scale": 1e-3}, "lie beyond loss_scale"),
         ({"max_evals": 8}, "no slopes have been measured"),
         ({"model": lambda p: decay(p) if p[1] < 1.1 else np.nan}, "has not converged"),
         ({"model": lambda p: decay(p)[:3], "observed": OBSERVED[:3]}, "3 observations are too few"),

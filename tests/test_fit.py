@@ -165,6 +165,15 @@ class TestObserved:
         )
         assert figures(result) == figures(fit(lambda p: decay(p)[5:], observed=OBSERVED[5:]))
 
+    def test_so_are_a_sigma_and_a_choice_of_rows(self):
+        sigma, rows = pd.Series(0.02 + 0.02 * TIMES), np.arange(39, 4, -1)
+        result = fit(lambda p: pd.Series(decay(p)), observed=pd.Series(OBSERVED)[rows], sigma=sigma)
+        plain = fit(lambda p: decay(p)[rows], observed=OBSERVED[rows], sigma=sigma.to_numpy()[rows])
+        assert result.fun == plain.fun
+
+    def test_sigma_as_a_percentage(self):
+        assert fit(sigma="5%", max_evals=8).fun == fit(sigma=0.05 * OBSERVED, max_evals=8).fun
+
 
 @pytest.mark.parametrize("has_observed", [False, True])
 @pytest.mark.parametrize("seed", [1, 2, 3])

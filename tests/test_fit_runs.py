@@ -74,6 +74,11 @@ def test_a_program_against_two_files(project, cli):
     assert np.array_equal(is_ok, evaluations["b"] <= 4)
     assert evaluations["mass"][is_ok] == pytest.approx(2 * evaluations["a"][is_ok], rel=1e-5)
 
+    assert cli("export", "project/fit.db", "--residuals", "-o", "r.csv").exit_code == 0
+    name, key, *numbers = Path("r.csv").read_text().splitlines()[2].split(",")
+    assert (name, key) == ("level", "2021-03-15")
+    assert [*map(float, numbers[:3])] == pytest.approx([32.8, x[0] + 15 * x[1], 0.2], rel=1e-5)
+
     shutil.move("project", "moved")
     assert cli("resume", "moved/fit.db", "--max-evals", 80).exit_code == 0
     Path("moved/levels.csv").write_text(LEVELS.replace("11,1", "11,2"))
@@ -88,6 +93,7 @@ def test_a_program_against_two_files(project, cli):
         ('key = "date"\n', 'kye = "date"\n', "number 1: unknown key kye; did you mean key?"),
         ("sigma = 0.1", "sigma = 0", "number 2: sigma: must be above 0"),
         ("sigma = 0.1", "sigma = 1\nweights = 1", "not both"),
+        ("sigma = 0.1", 'loss = "huber"', "goes above all tables"),
         ("start =", "warm_up =", "for a date or another key, use start"),
         ("seed = 1", "pattern = '(.*)'", "pattern: does not apply to a fit"),
         ("seed = 1", 'files = ["h.out"]', "stale values"),
@@ -97,6 +103,12 @@ def test_a_bad_config_is_refused_before_any_evaluation(project, refused, old, ne
     Path("project/fit.toml").write_text(CONFIG.replace(old, new, 1))
     assert cause in refused("run", "project/fit.toml")
     assert not Path("project/fit.db").exists()
+
+
+def test_an_error_after_the_table_fails_the_evaluation(project):
+    command = ["sh", "-c", r"printf '{{x1}}\n2\n3\n4\nERROR: mass is lost\n'"]
+    with pytest.raises(raypso.RunError, match="ends in an error"):
+        raypso.fit(None, [(0, 1)], command=command, observations={"file": "project/rates.txt"})
 
 
 def test_a_python_model_against_a_file(project):

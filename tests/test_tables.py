@@ -46,6 +46,8 @@ SAME_TABLE = [
     ",t,note,flow\n0,1,ok,1.5\n1,2,,-0.25\n2,3,a b,1234.5\n",
     "t  water level  flow\n1  3  1.5\n2  4  -0.25\n3  5  1234.5\n",
     "t flow\n1 1,5\nt flow\n2 -0,25\n3 1234,5\n",
+    "t,flow\n1,1.5\n2,-0.25,E\n3,1234.5\n",
+    "t   rain    flow\n1    0.5     1.5\n2          -0.25\n3     12  1234.5\n",
     "station,12\nlat,45.2\nt,flow\n1,1.5\n2,-0.25\n3,1234.5\n\x1a",
 ]
 
@@ -128,7 +130,9 @@ def test_a_key_may_be_rounded_but_not_wrong():
         residuals("t flow\n0.33333334 2\n0.5 9\n0.666 3", measured, key="t")
 
 
-@pytest.mark.parametrize("gap", ["", "NA", "nan", "#N/A", "-", "-9999", "-99.9", "9.96921e36"])
+@pytest.mark.parametrize(
+    "gap", ["", "NA", "nan", "#N/A", "-", "-9999", "-8888", "-9.99", "-99.9", "9.96921e36"]
+)
 def test_gaps(gap):
     found = observations(f"t,flow\n1,1.5\n2,{gap}\n3,800\n", key="t")
     np.testing.assert_equal(found.series[0].observed, [1.5, NAN, 800])
@@ -139,7 +143,24 @@ def test_gaps(gap):
 def test_missing_says_what_is_a_gap():
     text = "t,flow\n1,-9999\n2,-1\n3,M\n4,2\n"
     np.testing.assert_equal(read(text, key="t", missing=[-1, "M"]).observed, [-9999, NAN, NAN, 2])
+    np.testing.assert_equal(
+        read(text.replace("-1", "1"), key="t", missing="M").observed, [NAN, 1, NAN, 2]
+    )
     assert read("t,flow\n1,-99\n2,-80\n3,20", key="t").observed[0] == -99
+
+
+def test_where_chooses_rows():
+    text = "site,kind,t,flow\nA,1,1,5\nB,1,1,6\nB,2,1,7\nB,1.0,2,8\n"
+    assert read(text, key="t", where={"site": "B", "kind": 1}).observed.tolist() == [6, 8]
+
+
+def test_daily_readings_match_their_day():
+    measured = "t,flow\n2021-03-01 09:00,1\n2021-03-02 09:00,1\n"
+    assert residuals("t flow\n2021-03-01 2\n2021-03-02 3", measured, key="t") == [1, 2]
+
+
+def test_only_the_rows_that_are_used_must_be_numbers():
+    assert residuals("t flow\n1 *****\n2 -0.25\n3 1234.5", key="t", warm_up=1) == [0, 0]
 
 
 def test_the_period():
@@ -172,6 +193,9 @@ def test_sigma_and_weights():
         ("t,flow\n1,2\nsensor swapped\n2,3", {}, "line 3: 'sensor swapped' is not a row"),
         ("t,flow\n1,2\n,3", {}, "line 3: has no key"),
         ("t,flow\n1,2\n2,9999\n3,3", {}, "line 3: 9999 may mark a gap"),
+        ("t,flow\n1,-1\n2,-1\n3,-1\n4,0.5", {}, "line 2: -1 may mark a gap"),
+        ("t,flow\n2,1\n1,2", {"warm_up": 1}, "warm_up: would leave out the latest"),
+        (PLAIN, {"where": {"t": 7}}, "no row is left with t = 7"),
         ("t,flow,flow\n1,2,3", {}, "2 columns called 'flow'"),
         ("t,flw\n1,2", {}, "no column 'flow'; its columns are t, flw"),
         ("1,2.5\n2,3", {}, "no header"),

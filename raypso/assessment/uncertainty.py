@@ -36,9 +36,10 @@ class Uncertainty:
         self._remarks: list[str] = []
 
     def estimate(
-        self, near: Sensitivity | None, residuals: Floats, excess: Floats, loss: Loss
+        self, near: Sensitivity | None, residuals: Floats, count: int, excess: Floats, loss: Loss
     ) -> None:
-        self.dof = len(residuals) - int(self._space.free.sum())
+        """`count` of the residuals are those of real observations."""
+        self.dof = count - int(self._space.free.sum())
         if not len(self._reals):
             return
         if not near or near.distance > _FARTHEST:
@@ -111,7 +112,8 @@ class Uncertainty:
         if step @ gradient > variance and (np.abs(step / sizes) > 1e-5 * magnitudes).any():
             self._remarks.append(
                 "the fit has not converged: its slopes point to a better fit more than a standard "
-                "error away, so all figures are provisional; resume with a larger budget"
+                "error away, so all figures are provisional; resume with a larger budget, unless "
+                "the model fails there"
             )
 
     def _check_slopes(self, near: Sensitivity, residuals: Floats) -> None:

@@ -54,4 +54,4 @@ def cells_of(line: str, split: Split) -> list[str]:
         return [line]
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
-    return cells
+    return cells or [""]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.calibration.keys import Keys, keys_in
+from raypso.calibration.keys import NUMBERS, Keys, keys_in
 from raypso.calibration.observations import UNNAMED, Group, Observations, Series
+from raypso.config.observations import percentage
 from raypso.errors import InputError
 
 
@@ -29,6 +30,15 @@ def index_of(value: Any) -> Keys | None:
     return keys_in(index)._replace(name=str(index.name or "index"))
 
 
+def index_for(value: Any, wanted: Keys | None) -> Keys | None:
+    """That of a model's output. A count of its rows serves if the wanted keys are among them."""
+    if not wanted or not hasattr(value, "reindex"):
+        return None
+    rows = np.arange(len(value), dtype=float)
+    is_a_choice_of_rows = wanted.kind == NUMBERS and np.isin(wanted.values, rows).all()
+    return index_of(value) or (Keys(NUMBERS, rows) if is_a_choice_of_rows else None)
+
+
 def _floats(value: Any, name: str) -> Floats:
     try:
         if hasattr(value, "to_numpy") and hasattr(value, "index"):
@@ -43,7 +53,27 @@ def _floats(value: Any, name: str) -> Floats:
         raise InputError(f"{name}: must be real numbers{hint}") from None
 
 
+def _share(sigma: Any, name: str) -> float | None:
+    try:
+        return percentage(sigma)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _aligned(sigma: Any, values: Any, name: str) -> Any:
+    """Two pandas objects belong together by their index."""
+    if not all(hasattr(one, "reindex") for one in (sigma, values)) or sigma.index.equals(
+        values.index
+    ):
+        return sigma
+    if not (sigma.index.is_unique and values.index.isin(sigma.index).all()):
+        raise InputError(f"{name}: its index does not have each entry of observed's just once")
+    return sigma.reindex(values.index)
+
+
 def _sigma(sigma: Any, observed: Floats, name: str) -> Floats:
+    if share := _share(sigma, name):
+        sigma = share * np.abs(observed)
     given = _floats(1.0 if sigma is None else sigma, name)
     try:
         spread = np.broadcast_to(given, observed.shape).ravel()
@@ -60,7 +90,7 @@ def _series(name: str, values: Any, sigma: Any, label: str) -> Series:
     observed = _floats(values, f"observed{label}")
     if np.isinf(observed).any():
         raise InputError(f"observed{label}: has an infinite value; NaN marks a missing one")
-    spread = _sigma(sigma, observed, f"sigma{label}")
+    spread = _sigma(_aligned(sigma, values, f"sigma{label}"), observed, f"sigma{label}")
     used = ~np.isnan(observed.ravel()) & (spread < np.inf)
     if not used.any():
         raise InputError(f"observed{label}: has no value to compare")
@@ -73,6 +103,8 @@ def _series(name: str, values: Any, sigma: Any, label: str) -> Series:
 
 def given_observations(observed: Any, sigma: Any) -> Observations:
     if observed is None:
+        if isinstance(sigma, str):
+            raise InputError("sigma: must be numbers where the model gives the residuals")
         spread = _sigma(sigma, np.zeros(np.shape(sigma)), "sigma")
         if np.isinf(spread).any():
             raise InputError("sigma: must be finite where the model gives the residuals")

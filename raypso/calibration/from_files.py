@@ -9,13 +9,12 @@ import numpy as np
 
 from raypso.arrays import Booleans, Floats
 from raypso.calibration.cells import CellError
+from raypso.calibration.gaps import FILL_VALUE, doubtful_marker, gap_markers
 from raypso.calibration.keys import DATES, NUMBERS, TEXT, ZONED_DATES, Keys, alike, read_keys
 from raypso.calibration.observations import Group, Observations, Series
 from raypso.calibration.table import Table
 from raypso.config.observations import Column, Source, percentage
 from raypso.errors import InputError
-
-_FILL_VALUE = 1e20  # NetCDF and many climate models mark gaps with numbers from here on
 
 
 def read_observations(sources: Sequence[Source]) -> Observations:
@@ -30,7 +29,7 @@ def read_observations(sources: Sequence[Source]) -> Observations:
         except ValueError as error:
             raise InputError(f"observations: {source['file']}: {error}") from None
         groups.append(group)
-        notes += [f"{source['file']}: {note}" for note in its_notes]
+        notes += [f"{Path(source['file']).name}: {note}" for note in its_notes]
     _name_apart(groups)
     return Observations(groups, notes=notes)
 
@@ -54,7 +53,9 @@ def _read_group(source: Source) -> tuple[Group, list[str]]:
     spreads = source.get("sigma") or source.get("weights") or [1.0]
     others = [entry for entry in spreads if isinstance(entry, str) and not percentage(entry)]
     columns = source.get("columns") or _all_columns(data, source, others)
-    table = Table(data, key, [*columns, *others], False, source.get("decimal"))
+    table = Table(
+        data, key, [*columns, *others], False, source.get("decimal"), source.get("where", {})
+    )
     for option in "sigma", "weights", "output_columns":
         count = len(source.get(option) or columns)
         if count != len(columns) and (count > 1 or option == "output_columns"):
@@ -82,8 +83,9 @@ def _name(table: Table, column: Column) -> Column:
 
 
 def _all_columns(data: bytes, source: Source, others: list[str]) -> list[Column]:
-    table = Table(data, [*source.get("key", []), *others], [], False, source.get("decimal"))
-    taken = set(map(table.place, [*source.get("key", []), *others]))
+    named = [*source.get("key", []), *others, *source.get("where", ())]
+    table = Table(data, named, [], False, source.get("decimal"))
+    taken = set(map(table.place, named))
     places = [c for c in range(table.width) if c not in taken and table.has_numbers(c)]
     places = [c for c in places if not table.names or table.names[c]]  # such as pandas' index
     if not places:
@@ -95,41 +97,31 @@ def _all_columns(data: bytes, source: Source, others: list[str]) -> list[Column]
 
 
 def _measured(table: Table, column: Column, source: Source) -> Floats:
-    """Without `missing`, a lone -9999 is taken for a gap, and a lone 9999 is asked about."""
-    values = table.numbers(column, source.get("missing", ()))
+    """Unless `missing` speaks of numbers, -9999 is taken for a gap, and 9999 is asked about."""
+    missing, name = source.get("missing"), _name(table, column)
+    values = table.numbers(column, missing or ())
     for row in np.flatnonzero(np.isinf(values)):
         raise ValueError(f"line {table.lines[row]}: an observation is infinite")
-    for marker in [] if "missing" in source else _markers(values):
+    if missing == [] or not all(isinstance(marker, str) for marker in missing or ()):
+        return values
+    for marker in gap_markers(values):
         rows = np.flatnonzero(values == marker)
-        if 0 < marker < _FILL_VALUE:
-            cause = (
-                f"{marker:g} may mark a gap; set missing = [{marker:g}], or missing = [] to use it"
-            )
-            raise ValueError(f"line {table.lines[rows[0]]}: {cause}")
+        if 0 < marker < FILL_VALUE:
+            raise _doubt(marker, table.lines[rows[0]])
+        more = f" and {len(rows) - 1} more" * (len(rows) > 1)
         table.notes.append(
-            f"{marker:g} in {_name(table, column)} is taken for a gap, {len(rows)} times from line "
-            f"{table.lines[rows[0]]} on; set missing to say otherwise"
+            f"{marker:g} in column {name} is taken for a gap, in line {table.lines[rows[0]]}"
+            f"{more}; to confirm that, set missing = [{marker:g}]"
         )
         values[rows] = np.nan
+    if doubtful := doubtful_marker(values):
+        raise _doubt(doubtful, table.lines[int((values == doubtful).argmax())])
     return values
 
 
-def _markers(values: Floats) -> list[float]:
-    """Rows of nines, and huge numbers, that lie far from all the other values."""
-    distinct = np.unique(values[~np.isnan(values)])
-    ends = {*distinct[:3].tolist(), *distinct[-3:].tolist()}
-    suspects = [
-        v for v in ends if abs(v) >= _FILL_VALUE or re.fullmatch(r"-?99+(\.9+|\.25)?", f"{v:.9g}")
-    ]
-    if not len(rest := distinct[~np.isin(distinct, suspects)]):
-        return []
-    low, high = rest[0], rest[-1]
-    reach = max(3 * (high - low), abs(low), abs(high))
-    return sorted(
-        v for v in suspects
-        if v < 0 <= low or not (low - reach) <= v <= (high + reach)
-        if abs(v) < _FILL_VALUE or abs(v) > 1e6 * reach
-    )  # fmt: skip
+def _doubt(marker: float, line: int) -> ValueError:
+    remedy = f"set missing = [{marker:g}], or missing = [] to use it"
+    return ValueError(f"line {line}: {marker:g} may mark a gap; {remedy}")
 
 
 def _sigma(table: Table, source: Source, spread: Any, observed: Floats) -> Floats:
@@ -153,6 +145,8 @@ def _sigma(table: Table, source: Source, spread: Any, observed: Floats) -> Float
 
 def _period(source: Source, keys: Keys | None, count: int) -> Booleans:
     inside = np.arange(count) >= source.get("warm_up", 0)
+    if not inside[0] and keys and keys.kind != TEXT and keys.values[0] > keys.values[-1]:
+        raise ValueError("warm_up: would leave out the latest rows, which come first; use start")
     for option in sorted(source.keys() & {"start", "end"}) if keys else ():
         assert keys
         try:

@@ -15,20 +15,24 @@ def residuals_in(data: bytes, group: Group) -> Iterator[Floats]:
     try:
         table = Table(data, key, columns, is_output=True)
     except NoSuchColumn as error:
-        key, columns, table = _without_a_header(data, len(key), len(columns), error)
+        is_named = "output_columns" in group.source
+        columns, table = _without_a_header(data, len(key), len(columns), is_named, error)
     missing = group.source.get("missing", ())
     keys = table.keys(group.source.get("output_date_format"))
-    return group.residuals([table.numbers(column, missing) for column in columns], keys)
+    for series, column in zip(group.series, columns, strict=True):
+        yield series.residuals(
+            table.numbers(column, missing, series.rows_in(len(table.lines), keys))
+        )
 
 
 def _without_a_header(
-    data: bytes, keys: int, columns: int, error: NoSuchColumn
-) -> tuple[list[Column], list[Column], Table]:
+    data: bytes, keys: int, columns: int, is_named: bool, error: NoSuchColumn
+) -> tuple[list[Column], Table]:
     """A bare table will do if it has just the key and the series, which are then in that order."""
     places: list[Column] = [*range(1, keys + columns + 1)]
     with contextlib.suppress(ValueError):
         table = Table(data, places[:keys], places[keys:], is_output=True)
         # Above a single column, any line of a log would pass for a header.
-        if table.width == len(places) and (not table.names or table.width == 1):
-            return places[:keys], places[keys:], table
+        if table.width == len(places) and not is_named and (not table.names or table.width == 1):
+            return places[keys:], table
     raise ValueError(f"{error} (see output_key and output_columns)")

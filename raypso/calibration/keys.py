@@ -99,9 +99,18 @@ def alike(first: Keys, second: Keys) -> tuple[Keys, Keys]:
     return a, b
 
 
+def _by_day(keys: Keys, others: Keys) -> Keys:
+    """Daily readings at 09:00 belong to their day, if the other side has no time of day."""
+    if keys.kind != DATES or (others.values % 86400).any() or len(np.unique(keys.values)) < 2:
+        return keys
+    times = keys.values % 86400
+    return keys if np.ptp(times) else keys._replace(values=keys.values - times)
+
+
 def rows_for(wanted: Keys, found: Keys) -> Integers:
     """The row of `found` for each of the wanted keys. Raises ValueError if it has none, or two."""
     wanted, found = alike(wanted, found)
+    wanted, found = _by_day(wanted, found), _by_day(found, wanted)
     order = found.values.argsort(kind="stable")
     rising, low, high = found.values[order], wanted.values, wanted.values
     if wanted.kind != TEXT:

@@ -1,12 +1,12 @@
 """What a fit compares a model with."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raypso.arrays import Booleans, Floats
+from raypso.arrays import Booleans, Floats, Integers
 from raypso.calibration.keys import Keys, rows_for
 from raypso.config.observations import Column, Source
 
@@ -25,6 +25,22 @@ class Series(NamedTuple):
     def used(self) -> Booleans:
         return ~np.isnan(self.observed)
 
+    def rows_in(self, count: int, keys: Keys | None) -> Integers:
+        """Among an output's rows, that of each observation used. Raises ValueError if one lacks."""
+        used, own = self.used, self.keys
+        if own and keys and not (own.kind == keys.kind and np.array_equal(own.values, keys.values)):
+            if len(keys.values) != count:
+                raise ValueError(f"has {count} values for {len(keys.values)} keys")
+            return rows_for(own._replace(values=own.values[used]), keys)
+        if count != len(used):
+            raise ValueError(f"has {count} values for {len(used)} observations")
+        return np.flatnonzero(used)
+
+    def residuals(self, simulated: Floats) -> Floats:
+        """From a value for each observation that is used."""
+        used = self.used
+        return (simulated - self.observed[used]) / self.sigma[used]
+
 
 class Group(NamedTuple):
     """The series of one table, and where a model gives its values for them."""
@@ -33,22 +49,6 @@ class Group(NamedTuple):
     source: Source
     output_key: Sequence[Column] = ()
     output_columns: Sequence[Column] = ()
-
-    def residuals(self, columns: Sequence[Floats], keys: Keys | None) -> Iterator[Floats]:
-        """For the observations that are used. Raises ValueError if the output lacks some."""
-        for series, simulated in zip(self.series, columns, strict=True):
-            used, own = series.used, series.keys
-            if (
-                own
-                and keys
-                and not (own.kind == keys.kind and np.array_equal(own.values, keys.values))
-            ):
-                simulated = simulated[rows_for(own._replace(values=own.values[used]), keys)]
-            elif len(simulated) == len(used):
-                simulated = simulated[used]
-            else:
-                raise ValueError(f"has {len(simulated)} values for {len(used)} observations")
-            yield (simulated - series.observed[used]) / series.sigma[used]
 
 
 class Observations(NamedTuple):
@@ -68,6 +68,12 @@ class Observations(NamedTuple):
         return self.series or [
             Series("residuals", np.zeros(count), np.broadcast_to(self.sigma, count))
         ]
+
+    def beside(self, residuals: Floats) -> list[tuple[Series, Floats]]:
+        """Each series with its part of a result's residuals."""
+        series = self.series_for(len(residuals))
+        ends = np.cumsum([len(one.observed) for one in series])
+        return list(zip(series, np.split(residuals, ends[:-1]), strict=True))
 
     def digest(self) -> str:
         """All that decides the residuals, to tell whether two are the same."""

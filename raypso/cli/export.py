@@ -14,6 +14,7 @@ from raypso.config.choices import EXPORTS
 @click.option("--format", "kind", type=click.Choice(list(EXPORTS), case_sensitive=False),
               help="[by the file's name, else hdf5]")  # fmt: skip
 @click.option("--evaluations", is_flag=True, help="Write a CSV row for each evaluation instead.")
+@click.option("--residuals", is_flag=True, help="Write a CSV row for each observation of a fit.")
 @force_flag
 def export(
     db: str,
@@ -21,6 +22,7 @@ def export(
     output: str | None,
     kind: str | None,
     evaluations: bool,
+    residuals: bool,
     force: bool,
 ) -> None:
     """Write a run's positions, velocities and fitness as HDF5, CSV or NPZ.
@@ -31,14 +33,17 @@ def export(
       raypso export run.db --run 2 -o swarm.csv
       raypso export run.db --evaluations
     """
+    if evaluations and residuals:
+        raise click.UsageError("give --evaluations or --residuals, not both")
     from raypso.report import exports
     from raypso.store.database import Database
     from raypso.store.record import read_records
 
     with contextlib.closing(Database(db)) as database, tidy_on_sigterm():
         (record,) = read_records(database, [run_id])
-        if evaluations:
-            return click.echo(exports.export_evaluations(record, output, kind, force))
+        if evaluations or residuals:
+            table = "evaluations" if evaluations else "residuals"
+            return click.echo(exports.export_table(record, table, output, kind, force))
         click.echo(exports.export(record, output, kind, force))
         if not len(record.snapshots.iterations):
             click.echo(f"Note: {record.why_no_swarm}, so only its history is there", err=True)

@@ -44,7 +44,7 @@ def _rows(value: Any) -> int:
     return values.whole(0)(value)
 
 
-def _no_data(value: Any) -> float | str:
+def _text_or_number(value: Any) -> float | str:
     return value if isinstance(value, str) else values.number(value)
 
 
@@ -60,16 +60,23 @@ def _decimal(value: Any) -> str:
     return value
 
 
+def _selection(value: Any) -> dict[str, float | str]:
+    if not isinstance(value, Mapping):
+        raise ValueError('must be a table such as { station = "B7" }')
+    return {values.text(name): _text_or_number(entry) for name, entry in value.items()}
+
+
 _KEYS: dict[str, values.Parser] = {
     "file": values.path,
     "columns": _one_or_more(_column),
     "key": _one_or_more(_column),
+    "where": _selection,
     "sigma": _one_or_more(_uncertainty),
     "weights": _one_or_more(_uncertainty),
     "warm_up": _rows,
     "start": _key_value,
     "end": _key_value,
-    "missing": _one_or_more(_no_data),
+    "missing": _one_or_more(_text_or_number),
     "decimal": _decimal,
     "date_format": _date_format,
     "output": values.inner_path,
@@ -92,15 +99,19 @@ def parse_observations(value: Any) -> tuple[Source, ...]:
 
 
 def _parse_one(entry: Any) -> Source:
+    from raypso.config.settings import FIELDS  # which is made with this module
+
     if not isinstance(entry, Mapping):
         raise ValueError('must be a table such as { file = "flow.csv", key = "date" }')
     source = {}
     for key, value in entry.items():
+        if key in FIELDS and key not in _KEYS:
+            raise ValueError(f"{key} is a setting of the whole fit, so it goes above all tables")
         if key not in _KEYS:
             hint = values.suggestion(_OTHERS_NAMES.get(key, str(key)), _KEYS)
             raise ValueError(f"unknown key {key}{hint or '; the keys are ' + ', '.join(_KEYS)}")
         try:
-            if isinstance(value, Mapping):
+            if isinstance(value, Mapping) and key != "where":
                 raise ValueError("must be one value or a list, in the order of columns")
             source[key] = _KEYS[key](value)
             if source[key] == [] and key != "missing":

@@ -161,8 +161,6 @@ def _begin(
             log.warning("%s", warning)
         if not past:
             settings = replace(settings, workdir=new_workdir(settings.workdir))
-    for note in objective.observations.notes if objective.observations else ():
-        log.warning("%s", note)
     recorder, name = None, describe(objective, settings)
     if settings.db:
         from raypso.store.recorder import Recorder
@@ -182,7 +180,7 @@ def _begin(
             f"{one.used.sum()} observations" + f" of {one.name}" * (one.name != UNNAMED)
             for one in series
         ]
-        log.info("fitting %s", listed(counts))
+        log.info("fitting %s", "; ".join([listed(counts), *objective.observations.notes]))
     if (settings.workers or 1) > (settings.most_at_once or math.inf):
         log.warning(
             "an iteration's %d particles can keep only %d of the %d workers busy%s",

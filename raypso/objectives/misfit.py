@@ -1,25 +1,28 @@
 """Make residuals, and their loss, of what the model of a fit gave."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.calibration.from_arrays import column_names, has_columns, index_of
+from raypso.calibration.from_arrays import column_names, has_columns, index_for, index_of
 from raypso.calibration.from_output import residuals_in
 from raypso.calibration.keys import Keys, keys_in, read_keys
 from raypso.calibration.layout import places_of
 from raypso.calibration.loss import Loss
-from raypso.calibration.observations import UNNAMED, Group, Observations
+from raypso.calibration.observations import UNNAMED, Observations
 from raypso.config.observations import Column
 from raypso.config.settings import Settings
 from raypso.errors import InputError, InvalidValueError, ObjectiveError
+from raypso.objectives.messages import is_an_error
+from raypso.objectives.output import read_tail
 from raypso.objectives.returned import Answer, as_numbers, plain
 
 _SOURCE = "the model's output"
+_LONGEST_LINE = 300
 
 
 class Misfit:
@@ -43,6 +46,9 @@ class Misfit:
             output = group.source.get("output", usual_output)
             if not (directory / output).is_file():
                 raise ObjectiveError(f"the program wrote no {output}")
+            last = read_tail(directory / output, _LONGEST_LINE).rstrip().rpartition("\n")[2]
+            if is_an_error(last):
+                raise ObjectiveError(f"the program's {output} ends in an error: {last.strip()!r}")
             try:
                 with np.errstate(all="ignore"):
                     parts += residuals_in((directory / output).read_bytes(), group)
@@ -85,21 +91,12 @@ class Misfit:
             yield (model.value - self._lone.observed) / self._lone.sigma
         elif not observations.groups:
             yield self._given_residuals(model)
-        elif has_columns(model.value):
-            for group in observations.groups:
-                columns = [
-                    model.numbers(model.column(name), observations.shape)
-                    for name in group.output_columns
-                ]
-                yield from group.residuals(columns, model.keys(group))
-        elif len(series := observations.series) == 1:
-            simulated = model.numbers(model.value, observations.shape)
-            keys = index_of(model.value) if series[0].keys else None
-            yield from observations.groups[0].residuals([simulated], keys)
         else:
-            columns = model.table(len(series))
-            for group in observations.groups:
-                yield from group.residuals([columns.pop(0) for _ in group.series], None)
+            for series, (value, keys) in zip(
+                observations.series, model.series(observations), strict=True
+            ):
+                simulated = model.numbers(value, observations.shape)
+                yield series.residuals(simulated[series.rows_in(len(simulated), keys)])
 
     def _given_residuals(self, model: "_Returned") -> Floats:
         sigma = self._observations.sigma
@@ -141,14 +138,25 @@ class _Returned:
         self._unclaimed.pop(name, None)
         return self.value[name]
 
-    def keys(self, group: Group) -> Keys | None:
-        """Without any, the values are matched by row."""
-        if len(group.output_key) == 1 and self._find(group.output_key[0]) is not None:
-            return keys_in(self.column(group.output_key[0]))
-        if group.output_key and all(self._find(name) is not None for name in group.output_key):
-            columns = [np.asarray(self.column(name)).tolist() for name in group.output_key]
-            return read_keys([list(map(str, column)) for column in columns])
-        return index_of(self.column(group.output_columns[0])) if group.series[0].keys else None
+    def series(self, observations: Observations) -> Iterator[tuple[Any, Keys | None]]:
+        """The values for each series, and their keys. Without keys, they are matched by row."""
+        count, unnamed = len(observations.series), None
+        if not has_columns(self.value):
+            unnamed = [self.value] if count == 1 else self._table(count)
+        for group in observations.groups:
+            keys = self._keys(group.output_key)
+            for series, name in zip(group.series, group.output_columns, strict=True):
+                value = unnamed.pop(0) if unnamed else self.column(name)
+                # A file's keys are the user's own numbers, and no choice among rows.
+                index = index_of(value) if group.source else index_for(value, series.keys)
+                yield value, keys or index
+
+    def _keys(self, names: Sequence[Column]) -> Keys | None:
+        if not names or any(self._find(name) is None for name in names):
+            return None
+        if len(names) == 1:
+            return keys_in(self.column(names[0]))
+        return read_keys([[*map(str, np.asarray(self.column(name)).tolist())] for name in names])
 
     def numbers(self, value: Any, shape: tuple[int, ...] = ()) -> Floats:
         numbers, invalid = as_numbers(value, None, "is")
@@ -160,7 +168,7 @@ class _Returned:
             raise ValueError(f"has shape {np.shape(value)}, and observed has {shape}")
         return numbers
 
-    def table(self, count: int) -> list[Floats]:
+    def _table(self, count: int) -> list[Any]:
         """Several series without names: a sequence of them, or an array with a column for each."""
         value = self.value
         shape: Any = getattr(value, "shape", ())
@@ -168,7 +176,7 @@ class _Returned:
             value = list(value.T if shape[1] == count else value)
         if not isinstance(value, list | tuple) or len(value) != count:
             raise ValueError(f"must be a dict with the {count} series, or a list of them")
-        return [self.numbers(column) for column in value]
+        return list(value)
 
     def extra_outputs(self) -> dict[str, Any]:
         """Only single values, since a series that nobody observed would swell the record."""

@@ -23,7 +23,7 @@ from raypso.objectives.sandbox import Sandbox, ended_by
 from raypso.objectives.space import Space
 from raypso.objectives.templates import Template, fill
 
-_ERROR_BYTES = 2000
+_ERROR_BYTES, _TABLE_LINES = 2000, 4
 _OUTPUT_BYTES = 16_000_000
 
 
@@ -116,10 +116,13 @@ class Program(PointFunction):
         self._readings[slot] = reading, [name for name, value in outputs.items() if value is None]
         return answer._replace(outputs=outputs, printed=printed)
 
-    @staticmethod
-    def _last_words(directory: Path) -> str:
+    def _last_words(self, directory: Path) -> str:
         files = [directory / name for name in (STDERR, STDOUT) if (directory / name).exists()]
-        return next((text for file in files if (text := read_tail(file, _ERROR_BYTES).strip())), "")
+        for file in files:
+            if text := read_tail(file, _ERROR_BYTES).strip():
+                is_a_table = self._misfit and file.name == STDOUT
+                return "\n".join(text.split("\n")[-_TABLE_LINES:]) if is_a_table else text
+        return ""
 
     def close(self) -> None:
         for sandbox in self._sandboxes:

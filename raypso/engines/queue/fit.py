@@ -3,16 +3,13 @@
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.assessment import goodness
-from raypso.assessment.uncertainty import Uncertainty
-from raypso.calibration.loss import Loss
+from raypso.assessment.assess import assess
 from raypso.engines.job import Job
 from raypso.engines.queue.run import QueueRun
 from raypso.errors import InvalidValueError
-from raypso.events import Assessed, Failure, Link, State, Withdrawn, prefixed, under
+from raypso.events import Failure, Link, State, Withdrawn, prefixed, under
 from raypso.kernels import tally as t
 from raypso.strategies.least_squares.strategy import LeastSquares
-from raypso.strategies.repeatable import one_blas_thread
 from raypso.swarm.tally import Tally
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, joined
@@ -99,24 +96,7 @@ class FitRun(QueueRun):
         super().finish()
 
     def _send_assessment(self, best: Results | None) -> None:
-        if not best or best.residuals is None or not np.isfinite(best.fitness[0]):
-            return
-        settings, strategy = self.job.settings, self.proposals.strategy
-        assert isinstance(strategy, LeastSquares) and self.worker.observations
-        position, residuals = best.positions[0], best.residuals[0]
-        series = self.worker.observations.series_for(len(residuals))
-        parts, uncertainty = (
-            goodness.spread_out(residuals, series),
-            Uncertainty(self.worker.space, position),
-        )
-        with one_blas_thread(), np.errstate(all="ignore"):
-            figures = {
-                s.name: goodness.statistics(s, r) for s, r in zip(series, parts, strict=True)
-            }
-            loss = Loss(settings.loss, settings.loss_scale)
-            uncertainty.estimate(
-                strategy.sensitivity_near(position), residuals, best.excess[0], loss
-            )
-            fields = {"series": figures} | uncertainty.fields()
-            fields["warnings"] += goodness.remarks(series, parts, figures)
-        self.link.send(Assessed(best.fitness.item(), fields, np.concatenate(parts)))
+        strategy = self.proposals.strategy
+        assert isinstance(strategy, LeastSquares)
+        if best and best.residuals is not None and np.isfinite(best.fitness[0]):
+            self.link.send(assess(self.worker, best, strategy.sensitivity_near(best.positions[0])))

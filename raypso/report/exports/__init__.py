@@ -5,7 +5,7 @@ from pathlib import Path
 from raypso.config import choices
 from raypso.errors import InputError
 from raypso.extras import require_extra
-from raypso.report.exports.csv import write_evaluations
+from raypso.report.exports.csv import write_evaluations, write_residuals
 from raypso.report.output import writing
 from raypso.store.record import Record
 
@@ -29,10 +29,13 @@ def export(record: Record, path: str | None, kind: str | None, replace: bool) ->
     return path
 
 
-def export_evaluations(record: Record, path: str | None, kind: str | None, replace: bool) -> str:
+def export_table(
+    record: Record, table: str, path: str | None, kind: str | None, replace: bool
+) -> str:
+    """The `table` is evaluations or residuals."""
     if {kind, _SUFFIXES.get(Path(path or "").suffix.lower())} - {None, "csv"}:
-        raise InputError("--evaluations: is written only as CSV, to a .csv file")
-    path = path or f"{Path(record.database.path).stem}-{record.id}-evaluations.csv"
+        raise InputError(f"--{table}: is written only as CSV, to a .csv file")
+    path = path or f"{Path(record.database.path).stem}-{record.id}-{table}.csv"
     with writing(path, replace) as stream:
-        write_evaluations(record, stream)
+        {"evaluations": write_evaluations, "residuals": write_residuals}[table](record, stream)
     return path

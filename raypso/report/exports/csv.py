@@ -1,10 +1,13 @@
-"""CSV: a row for each particle at each iteration that was kept, or for each evaluation."""
+"""CSV: a row for each particle at each iteration kept, or for each evaluation or observation."""
 
 import csv
 import io
 import json
 from typing import Any, BinaryIO
 
+import numpy as np
+
+from raypso.calibration.keys import TEXT
 from raypso.errors import InputError
 from raypso.report.evaluations import EvaluationTable, distinct
 from raypso.store.record import Record
@@ -42,6 +45,23 @@ def write_evaluations(record: Record, stream: BinaryIO) -> None:
     text.detach()
 
 
+def write_residuals(record: Record, stream: BinaryIO) -> None:
+    if (residuals := record.result.get("residuals")) is None:
+        raise InputError(f"--residuals: run {record.id} is not a fit with a result")
+    headings = ["series", "key", "observed", "simulated", "sigma", "residual"]
+    text, table = _started(record, stream, headings)
+    for series, own in record.observations().beside(residuals):
+        simulated = series.observed + own * series.sigma
+        for row in np.flatnonzero(series.used).tolist():
+            key = series.keys.text(row) if series.keys else row + 1
+            key = _as_text(key) if series.keys and series.keys.kind == TEXT else key
+            numbers = (
+                column.item(row) for column in (series.observed, simulated, series.sigma, own)
+            )
+            table.writerow([_as_text(series.name), key, *numbers])
+    text.detach()
+
+
 def _cells(column: Any) -> Any:
     if isinstance(column, list):
         return [json.dumps(v) if isinstance(v, list | dict) else _as_text(v) for v in column]
@@ -51,6 +71,7 @@ def _cells(column: Any) -> Any:
 def _started(record: Record, stream: BinaryIO, headings: list[str]) -> tuple[Any, Any]:
     parameters = (record.settings.parameters or {}).values()
     words = [*headings, *(choice for p in parameters for choice in p.get("choices", ()))]
+    words += record.result.get("series", ())
     # Without the mark, Excel reads UTF-8 as a code page; with it, simple readers stumble.
     encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
     text = io.TextIOWrapper(stream, encoding, "backslashreplace", newline="")

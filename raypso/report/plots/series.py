@@ -37,19 +37,17 @@ def last_fit(subject: Subject, kind: str) -> Record:
 
 
 def rows_of(record: Record, title: str) -> tuple[Figure, list[Row]]:
-    residuals = record.result["residuals"]
-    series = record.observations().series_for(len(residuals))
-    parts = np.split(residuals, np.cumsum([len(one.observed) for one in series[:-1]], dtype=int))
+    series = record.observations().beside(record.result["residuals"])
     shown = min(len(series), _MOST_SERIES)
     figure = canvas.new_figure(9, 0.6 + 2.4 * shown)
     some = f", the first {shown} of {len(series)} series" * (shown < len(series))
     figure.suptitle(f"{title}: {canvas.caption(record)}{some}", size="medium")
     panels = figure.subplots(shown, 2, squeeze=False, width_ratios=(2.6, 1))
-    return figure, list(_rows(series, parts, panels))
+    return figure, list(_rows(series, panels))
 
 
-def _rows(series: list[Series], parts: list[Floats], panels: Any) -> Iterator[Row]:
-    for one, residuals, (along, beside) in zip(series, parts, panels, strict=False):
+def _rows(series: list[tuple[Series, Floats]], panels: Any) -> Iterator[Row]:
+    for (one, residuals), (along, beside) in zip(series, panels, strict=False):
         keys = _keys(one, along)
         order, observed = keys.argsort(kind="stable"), canvas.drawable(one.observed)
         simulated = canvas.drawable(observed + residuals * one.sigma)
