@@ -102,7 +102,8 @@ class Uncertainty:
                 )
             else:
                 remark = f"the data cannot tell {names} apart: they determine only a combination"
-            self._remarks.append(remark)
+            is_doubtful = 1e-4 < errors[group].max() <= 0.1
+            self._remarks.append(remark + ", as far as its rough slopes show" * is_doubtful)
 
     def _check_convergence(
         self, free: Directions, gradient: Floats, sizes: Floats, variance: float

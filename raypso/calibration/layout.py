@@ -37,7 +37,9 @@ def lines_of(text: str) -> list[Line]:
     """Without those that hold nothing but delimiters, or a rule."""
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
-        if not _NOTHING.fullmatch(line):
+        if line.lstrip()[:1].isdigit():
+            lines.append(Line(number, line, False))
+        elif not _NOTHING.fullmatch(line):
             mark = _COMMENT.match(line)
             lines.append(Line(number, line[mark.end() :] if mark else line, bool(mark)))
     return lines
@@ -93,7 +95,7 @@ def by_header(lines: list[Line], wanted: Sequence[str]) -> Layout | None:
                 rows = _sample(lines[at + 1 : at + _SAMPLE], split)
                 if (
                     lines[at + 1 :]
-                    and line.text[0] == '"' == lines[at + 1].text[0]
+                    and line.text[:1] == '"' == lines[at + 1].text[:1]
                     and all(len(row) == len(names) + 1 for row in rows)
                 ):
                     names = ["", *names]  # R gives the column of the rows' names no heading

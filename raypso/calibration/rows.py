@@ -9,6 +9,7 @@ from raypso.calibration.delimiters import cells_of
 from raypso.calibration.layout import Layout, Line, is_a_value
 
 _SAMPLE = 50  # rows
+_ZEROS = str.maketrans("123456789", "0" * 9)
 
 Span = tuple[int, int]
 
@@ -20,20 +21,23 @@ class Rows:
         """The `anchor` is the column that has a value in every row, if any has."""
         self._layout, self._wanted, self._is_output = layout, wanted, is_output
         self._anchor, self._width = anchor, layout.width
-        self._split = [
-            (line, cells_of(line.text, layout.split)) for line in layout.body if not line.is_comment
-        ]
+        self._lines = [line for line in layout.body if not line.is_comment]
         self.notes: list[str] = []
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         """The number of each one's line, and its cells."""
         anchor, width, names = self._anchor, self._width, self._layout.names
-        sample = [
-            cells for _, cells in self._split[:_SAMPLE] if len(cells) > max(anchor, width // 2)
-        ]
+        sample = [c for _, c in self._split(_SAMPLE) if len(c) > max(anchor, width // 2)]
         is_anchored = 2 * sum(is_a_value(cells[anchor]) for cells in sample) >= len(sample)
         stray, has_begun = None, False
-        for line, found in self._split:
+        # Lines that differ only in their digits are divided alike, which is many times as quick.
+        known: dict[str, list[slice]] = {}
+        for line in self._lines:
+            text, shape = line.text, line.text.translate(_ZEROS)
+            if not stray and (places := known.get(shape)):
+                yield line.number, [text[place] for place in places]
+                continue
+            found = cells_of(text, self._layout.split)
             cells = found if len(found) == width else self._fitted(line, found)
             padded = cells + [""] * (width - len(cells))
             if self._is_a_row(padded, padded[anchor] if is_anchored else "", has_begun):
@@ -42,7 +46,8 @@ class Rows:
                     raise ValueError(f"line {stray.number}: {text!r} is not a row like the others")
                 if len(cells) != width:
                     raise ValueError(f"line {line.number}: {self._why_ragged(len(cells))}")
-                has_begun = True
+                has_begun, places = True, [slice(*span) for span in _spans(text, cells)]
+                known[shape] = places * ([text[place] for place in places] == cells)
                 yield line.number, cells
             elif not self._is_output:
                 stray = stray or (line if has_begun and found != names else None)
@@ -53,6 +58,9 @@ class Rows:
             elif has_begun and found != names and len(found) == width > 1:
                 if not any(map(is_a_value, found)):  # the header of another table
                     return
+
+    def _split(self, count: int) -> list[tuple[Line, list[str]]]:
+        return [(line, cells_of(line.text, self._layout.split)) for line in self._lines[:count]]
 
     def _is_a_row(self, cells: list[str], anchor: str, has_begun: bool) -> bool:
         own = (cells[place] for place in self._wanted)
@@ -92,8 +100,8 @@ class Rows:
     def _fields(self) -> list[Span]:
         """Where each column stands, if the table is aligned."""
         whole = [
-            _spans(line.text, cells) for line, cells in self._split if len(cells) == self._width
-            and any(map(is_a_value, cells)) and "\t" not in line.text
+            _spans(line.text, cells) for line, cells in self._split(len(self._lines))
+            if len(cells) == self._width and any(map(is_a_value, cells)) and "\t" not in line.text
         ]  # fmt: skip
         fields = [(min(c)[0], max(end for _, end in c)) for c in zip(*whole, strict=True)]
         gaps = [right[0] - left[1] for left, right in itertools.pairwise(fields)]

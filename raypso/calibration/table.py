@@ -1,6 +1,7 @@
 """Read some columns of a table, however it was saved. Faults raise ValueError with the line."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -19,6 +20,9 @@ _BINARY = {
     b"\x1f\x8b": "compressed", b"\x89HDF": "an HDF5 file", b"CDF\x01": "a NetCDF file",
     b"\x93NUMPY": "a NumPy file",
 }  # fmt: skip
+
+
+_keys = functools.lru_cache(8)(read_keys)  # each evaluation's output tends to have the same
 
 
 class NoSuchColumn(ValueError):
@@ -130,7 +134,9 @@ class Table:
         if not self._key:
             return None
         with self._naming_the_line(self.lines):
-            keys = read_keys(list(map(self._cells, self._key)), self._decimal, date_format, option)
+            keys = _keys(
+                tuple(tuple(self._cells(c)) for c in self._key), self._decimal, date_format, option
+            )
         return keys._replace(
             name=" ".join(self.names[c] for c in self._key) if self.names else "key"
         )

@@ -41,7 +41,8 @@ class Readings:
             self._warned_of_table = True
             log.warning(
                 "the output looks like a table, and its last number is taken as the fitness: %r; "
-                "have the program print one misfit, or give its pattern", read.line,
+                "have the program print one misfit, give its pattern, or fit it to observations",
+                read.line,
             )  # fmt: skip
         words = self._wording(read.line)
         if words in self._all or len(self._all) < _MOST_WORDINGS:

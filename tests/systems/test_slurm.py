@@ -71,6 +71,8 @@ def test_the_fallback_does_too_and_a_chain_is_cancelled(slurm):
     Path("broken/ray/__init__.py").write_text("raise SystemExit('no Ray today')")
     setup = *setup_flags("openmpi5"), "--setup", "export PYTHONPATH=$PWD/broken"
     check_a_programs_job(slurm, dict.fromkeys(NAMES, 2), *flags(chunks=2, cores=2, chain=2), *setup)
+    log = next(Path().glob("raypso-jobs/*/job.log")).read_text()
+    assert "falling back" in log and "the run has ended" not in log  # as a later job would say
 
 
 @pytest.mark.parametrize("launcher", ["ray", *LIBRARIES])

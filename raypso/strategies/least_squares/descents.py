@@ -31,7 +31,8 @@ class Descents(Stateful):
 
     def __init__(self, context: FitContext, given: Floats) -> None:
         self.context, self.best_values = context, np.empty(0)  # those of the incumbent
-        self.lanes = [FitLane(Descent(context, point[None])) for point in given]
+        parts = np.array_split(given, min(len(given), _MOST_DESCENTS)) if len(given) else []
+        self.lanes = [FitLane(Descent(context, points)) for points in parts]
         self.probe: FitLane[PrecisionProbe] | None = None
         self.kept: Jacobian | None = None  # of the best descent that has ended
         self.next_number = self.begun = self.ended = 0
