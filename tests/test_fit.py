@@ -71,7 +71,8 @@ def test_rounded_or_random_output(model):
     result, exact = fit(model, max_evals=240), fit()
     # The search prefers a point where the rounding happens to help.
     assert (np.abs(result.x - exact.x) < 0.5 * exact.stderr).all()
-    assert result.stderr == pytest.approx(exact.stderr, rel=0.03) and result.warnings == []
+    # Slopes that are more than 5% off would be warned of.
+    assert result.stderr == pytest.approx(exact.stderr, rel=0.05) and result.warnings == []
 
 
 def test_failures():

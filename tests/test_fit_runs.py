@@ -102,6 +102,7 @@ def test_a_program_against_two_files(project, cli):
 def test_a_bad_config_is_refused_before_any_evaluation(project, refused, old, new, cause):
     Path("project/fit.toml").write_text(CONFIG.replace(old, new, 1))
     assert cause in refused("run", "project/fit.toml")
+    assert cause in refused("submit", "project/fit.toml", "--scheduler", "pbs")
     assert not Path("project/fit.db").exists()
 
 

@@ -1,6 +1,7 @@
 """Each contender spends a budget on a problem. The peers start afresh until it is gone."""
 
 import contextlib
+import functools
 import logging
 import warnings
 from collections.abc import Callable
@@ -44,8 +45,10 @@ def _restarted(descend: Callable[[Residuals, Floats, int], object]) -> Callable[
     return optimise
 
 
-def _trust_region_reflective(residuals: Residuals, start: Floats, budget: int) -> None:
-    least_squares(residuals, start, bounds=(0, 1), max_nfev=budget, gtol=1e-14)
+def _trust_region_reflective(
+    residuals: Residuals, start: Floats, budget: int, step: float | None = None
+) -> None:
+    least_squares(residuals, start, bounds=(0, 1), max_nfev=budget, gtol=1e-14, diff_step=step)
 
 
 def _dfo_ls(residuals: Residuals, start: Floats, budget: int) -> None:
@@ -59,6 +62,8 @@ CONTENDERS = {
     "raypso.fit": _fit,
     "raypso.minimize": _auto,
     "least_squares": _restarted(_trust_region_reflective),
+    # Its default differences see no slope in rounded output.
+    "diff_step=0.01": _restarted(functools.partial(_trust_region_reflective, step=0.01)),
     "DFO-LS": _restarted(_dfo_ls),
 }
 

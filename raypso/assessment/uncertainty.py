@@ -102,7 +102,7 @@ class Uncertainty:
                 )
             else:
                 remark = f"the data cannot tell {names} apart: they determine only a combination"
-            is_doubtful = 1e-4 < errors[group].max() <= 0.1
+            is_doubtful = 1e-4 < float(errors[group].max()) <= 0.1
             self._remarks.append(remark + ", as far as its rough slopes show" * is_doubtful)
 
     def _check_convergence(

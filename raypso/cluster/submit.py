@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from raypso.calibration.from_files import read_observations
 from raypso.cluster.layout import place_workers
 from raypso.cluster.schedulers import Scheduler
 from raypso.config.cluster import Request
@@ -34,6 +35,7 @@ def check_problem(problem: Problem) -> None:
     for file in [*problem.settings.files, *(problem.settings.templates or {}).values()]:
         if not os.path.exists(file):
             raise InputError(f"files: there is no {file}")
+    read_observations(problem.settings.observations)
 
 
 def idle_cores(request: Request, settings: Settings) -> str | None:

@@ -160,7 +160,7 @@ class Descent(FitSearch):
             self.misses = np.abs(trials.values[0, self.context.residual_count :] - self.expected)
         best = int(gains.argmax())
         # Even past the valley's floor, the slopes tell where the floor is.
-        if self.measures == AT_STEP and gains[0] > (0 if self.is_final else -before):
+        if self.measures == AT_STEP and gains[0] > (0 if self.is_final else -20 * before):
             nearby = nearby._replace(places=nearby.places - count)
             self.jacobian.measure(trials.points[0].copy(), trials.values[0].copy(), nearby)
             # The differences around the first step are worth more than a slightly better one.

@@ -1,4 +1,4 @@
-"""Run descents side by side, the lowest with the most evaluations, and keep the best slopes."""
+"""Run descents side by side, the lowest first, and keep the best slopes."""
 
 import math
 from collections.abc import Iterator
@@ -19,8 +19,8 @@ from raypso.strategies.least_squares.search import FitContext, Samples
 from raypso.trials import Results, Trials
 
 _MOST_DESCENTS, _MOST_NUMBERS = 32, 1 << 24  # at once, and in all their tables
-_LONELY_BATCHES = 20  # after which a descent gets company
-_SAME_PLACE = 1e-4  # of the range
+_OLD, _BREAK = 25, 5  # batches of a descent, and rounds
+_SAME_PLACE, _BESIDE = 1e-4, 0.05  # of the range
 _CONTEXT_KEYS = ("incumbent", "residual_count", "error", "spacing")
 
 
@@ -47,18 +47,18 @@ class Descents(Stateful):
         """Numbers and points. They are fewer if the most descents that fit all wait."""
         self.lanes.sort(key=lambda lane: lane.search.cost)
         del self.lanes[self._most :]
-        if len(self.lanes) == 1 and self.lanes[0].search.batches >= _LONELY_BATCHES:
-            self._begin_anew(self.lanes[0].turn)
-        prices = {lane: (1.0 + rank) ** 1.5 for rank, lane in enumerate(self.lanes)}
+        # Now and then the old ones stand back, lest a slow crawl keep all others from their turn.
+        is_break = self.next_number // (_BREAK * self.context.width) % 2
+        old = [lane for lane in self.lanes if is_break and lane.search.batches >= _OLD]
+        if old and len(old) == len(self.lanes) < self._most:
+            self._begin_anew()
         queue: list[FitLane[Any]] = [*filter(None, [self.probe])]
-        queue += sorted(self.lanes, key=lambda lane: lane.turn)
+        queue += sorted(self.lanes, key=old.__contains__)
         while count and (queue or len(self.lanes) < self._most):
-            last = max((lane.turn for lane in self.lanes), default=0.0)
-            lane = queue.pop(0) if queue else self._begin_anew(last)
+            lane = queue.pop(0) if queue else self._begin_anew()
             if not len(lane.points) and not self._open(lane, count):
                 queue[:0] = self._end(lane)
             elif len((trials := lane.take(count)).ids):
-                lane.turn += len(trials.ids) * prices.get(lane, 3.0)
                 count -= len(trials.ids)
                 yield trials
 
@@ -68,9 +68,9 @@ class Descents(Stateful):
         self.next_number += lane.open(self.next_number, room)
         return len(lane.points) > 0
 
-    def _begin_anew(self, turn: float) -> FitLane[Descent]:
+    def _begin_anew(self) -> FitLane[Descent]:
         self.lanes.append(
-            FitLane(Descent(self.context, starts.candidates(self.context, self.begun)), turn)
+            FitLane(Descent(self.context, starts.candidates(self.context, self.begun)))
         )
         self.begun += 1
         return self.lanes[-1]
@@ -104,14 +104,16 @@ class Descents(Stateful):
         context, best = self.context, self.context.incumbent
         if best.merit == self.followed:
             return []
-        if any(lane.search.base.size and context.is_rival(lane.search.cost) for lane in self.lanes):
-            return []
+        for descent in (lane.search for lane in self.lanes if lane.search.base.size):
+            is_beside = context.distance(best.position, descent.base) < _BESIDE
+            if context.is_rival(descent.cost) or (is_beside and best.cost > descent.cost / 2):
+                return []
         if self.kept and context.distance(best.position, self.kept.anchor) < _SAME_PLACE:
             return []
         descent, self.followed = Descent(context, best.position[None]), best.merit
         columns = 0, best.position, best.merit, best.cost, self.best_values
         descent.begin(Samples(*(np.array([column]) for column in columns)))
-        self.lanes.append(FitLane(descent, min((lane.turn for lane in self.lanes), default=0.0)))
+        self.lanes.append(FitLane(descent))
         return [self.lanes[-1]]
 
     def crown(self, best: Samples, residual_count: int) -> None:

@@ -9,19 +9,32 @@ from raypso.strategies.least_squares.search import FitContext, Samples
 _FINEST = 1e-7, 1e-5  # of a coordinate's size, for forward and central differences
 _WIDE, _WIDEST = 1e-2, 5e-2  # of the range
 _STRIKES = 2
+_MOST_KEPT_TWICE = 1 << 18  # numbers
 _FLAT = 1e-2  # a singular value of the differences' directions, as a share of the largest
 
 
 class Jacobian(Stateful):
     """It has a row for each ordered coordinate."""
 
-    KEYS = ("anchor", "values", "slopes", "errors", "strikes", "is_wide", "asked", "blind")
+    KEYS = (
+        "anchor",
+        "values",
+        "slopes",
+        "errors",
+        "strikes",
+        "is_wide",
+        "asked",
+        "blind",
+        "earlier_anchor",
+        "earlier_slopes",
+    )
     context: FitContext
 
     def __init__(self, context: FitContext) -> None:
         n = len(context.ordered)
         self.context = context
         self.anchor, self.values, self.slopes = np.empty(0), np.empty(0), np.empty((n, 0))
+        self.earlier_anchor, self.earlier_slopes = self.anchor, self.slopes
         self.errors = np.full(n, np.inf)  # of each row, as a share of its length
         # A coordinate that a template rounds shows no slope until the difference is wide.
         self.strikes, self.is_wide = np.zeros((2, n), np.int64)
@@ -70,6 +83,8 @@ class Jacobian(Stateful):
     def measure(self, anchor: Floats, values: Floats, samples: Samples) -> None:
         """From the results of `points_around`. A row without any keeps its earlier slopes."""
         ordered = self.context.ordered
+        if 0 < self.slopes.size <= _MOST_KEPT_TWICE:
+            self.earlier_anchor, self.earlier_slopes = self.anchor, self.slopes.copy()
         if self.slopes.size:
             self.errors = self.errors + self.context.distance(anchor, self.anchor)
         else:

@@ -33,13 +33,11 @@ def samples_of(results: Results, first: int, context: FitContext) -> Samples:
 
 
 class FitLane(Stateful, Generic[S]):
-    """Of the lanes that have points to give, the one with the lowest `turn` goes first."""
-
-    KEYS = ("first", "points", "handed", "waited", "turn")
+    KEYS = ("first", "points", "handed", "waited")
     context: FitContext
 
-    def __init__(self, search: S, turn: float = 0.0) -> None:
-        self.context, self.search, self.turn = search.context, search, turn
+    def __init__(self, search: S) -> None:
+        self.context, self.search = search.context, search
         self.first = self.handed = self.waited = 0  # the number of the batch's first point
         self.points = np.empty((0, self.context.box.dimensions))
         self._arrived: list[Results] = []

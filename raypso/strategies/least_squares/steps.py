@@ -59,12 +59,17 @@ def plan_steps(
 
 def _scales(jacobian: Jacobian, base: Floats) -> Floats:
     """Halfway between the ranges, as Levenberg would have it, and Marquardt's equal effects."""
-    lengths = jacobian.context.box.fine_lengths(base)[jacobian.context.ordered]
+    box, ordered = jacobian.context.box, jacobian.context.ordered
+    lengths, is_real = box.fine_lengths(base)[ordered], box.grain[ordered] == 0
+    # A parameter of one sign tends to act by its magnitude, so a small one moves by little.
+    has_one_sign = is_real & ((box.low >= 0) | (box.high <= 0))[ordered]
+    lengths = np.where(
+        has_one_sign, (2.5 * np.abs(base[ordered])).clip(0.03 * lengths, lengths), lengths
+    )
     rises = jacobian.sizes * lengths + 1e-300
     factors = np.sqrt((rises.max() / rises).clip(1, 1e3))
     # A whole step of an integer must stay within reach.
-    grain = jacobian.context.box.grain[jacobian.context.ordered]
-    return np.where(grain > 0, lengths, lengths * factors / factors.max())
+    return np.where(is_real, lengths * factors / factors.max(), lengths)
 
 
 def _steps(model: TensorModel, radius: float, shares: tuple[float, ...]) -> list[Step]:

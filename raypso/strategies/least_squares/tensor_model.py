@@ -15,6 +15,7 @@ from raypso.strategies.least_squares.jacobian import Jacobian
 
 _INSIDE = 1e-12  # aim this far inside each constraint, so that rounding leaves it satisfied
 _RIDGE = 0.03
+_LONGEST_SECANT = 0.6
 _BLOCK = 1024  # residuals
 _PASSES = 4  # of Gauss-Newton steps on the model
 _STIFFENINGS = 6  # of the damping, while walls and constraints keep a step too long
@@ -48,31 +49,53 @@ class TensorModel:
         box, ordered, count = context.box, context.ordered, context.residual_count
         self._offset = (base - jacobian.anchor)[ordered] / lengths
         self.room = (np.array([box.low, box.high]) - base)[:, ordered] / lengths
-        moves = (points - jacobian.anchor)[:, ordered]
-        bends = table - jacobian.values - moves @ jacobian.slopes
-        moves = moves / lengths
+        moves = (points - jacobian.anchor)[:, ordered] / lengths
+        slopes = jacobian.slopes * lengths[:, None]
+        self._back, twists = self._twists(jacobian, lengths)
+        bends = table - jacobian.values - moves @ slopes - self._twist_terms(moves) @ twists
         self._axes = moves / (moves * moves).sum(axis=1)[:, None]
         kernel = (moves @ self._axes.T) ** 2
         # Points in almost one direction are not told apart, and far ones count for less.
         sizes = (moves * moves).sum(axis=1)
         ridge = _RIDGE * np.sqrt(sizes / sizes.min(initial=np.inf))
         self._mix = np.linalg.inv(kernel + np.diag(ridge))
-        rows = np.concatenate([jacobian.slopes * lengths[:, None], bends, values[None]])
+        rows = np.concatenate([slopes, bends, twists, values[None]])
         self._constraints, residuals = rows[:, count:].T, rows[:, :count]
         if context.loss.is_robust:
             residuals = residuals * np.sqrt(context.loss.weights(values[:count]))
         # Only the sum of squares matters, and the triangle keeps that in a few rows.
         self._triangle = triangle_of(residuals)
         self._at_base = (self._axes @ self._offset) ** 2
+        self._twist_at_base = self._twist_terms(self._offset[None])[0]
         self._cost = float(self._triangle[:, -1] @ self._triangle[:, -1])
         self._unit = np.eye(len(lengths))
 
+    def _twists(self, jacobian: Jacobian, lengths: Floats) -> tuple[Floats, Floats]:
+        """The way back to the Jacobian before, and how that differed: a secant of the Hessian."""
+        if jacobian.earlier_anchor.size:
+            back = (jacobian.earlier_anchor - jacobian.anchor)[self._context.ordered] / lengths
+            if max(1e-3, 20 * self._context.spacing) < np.linalg.norm(back) < _LONGEST_SECANT:
+                return back, (jacobian.earlier_slopes - jacobian.slopes) * lengths[:, None]
+        return np.empty(0), jacobian.slopes[:0]
+
+    def _twist_terms(self, moves: Floats) -> Floats:
+        """Their slopes are 0 at the anchor, and the unit matrix at the one before."""
+        if not (back := self._back).size:
+            return moves[:, :0]
+        shares = (moves @ back / (back @ back))[:, None]
+        return shares * (moves - shares / 2 * back)
+
     def _terms(self, y: Floats) -> tuple[Floats, Floats]:
         """The factor of each row, and its slopes."""
-        along = self._axes @ (self._offset + y)
-        terms = np.concatenate([y, (along * along - self._at_base) @ self._mix, [1.0]])
-        slopes = self._mix.T @ (2 * along[:, None] * self._axes)
-        return terms, np.concatenate([self._unit, slopes, self._unit[:1] * 0])
+        move, back = self._offset + y, self._back
+        along = self._axes @ move
+        terms = [y, (along * along - self._at_base) @ self._mix]
+        slopes = [self._unit, self._mix.T @ (2 * along[:, None] * self._axes)]
+        if back.size:
+            share = move @ (per_share := back / (back @ back))
+            terms.append(self._twist_terms(move[None])[0] - self._twist_at_base)
+            slopes.append(share * self._unit + (move - share * back)[:, None] * per_share)
+        return np.concatenate([*terms, [1.0]]), np.concatenate([*slopes, self._unit[:1] * 0])
 
     def at(self, y: Floats, prices: Floats) -> Step:
         terms = self._terms(y)[0]
@@ -102,7 +125,7 @@ class TensorModel:
                 halfway = self.at((found.y + y) / 2, found.prices)
                 return max(best, found, halfway, key=lambda step: step.gain)
             best, y = found, found.y
-            if not len(self._axes):
+            if not (len(self._axes) or self._back.size):
                 break
         return best
 
