@@ -40,12 +40,12 @@ def test_the_least_squares(settings):
 
 
 def test_the_residuals_save_evaluations():
-    def rosenbrock(x):
-        return np.concatenate([10 * (x[1:] - x[:-1] ** 2), 1 - x[:-1]])
+    def broyden(x):
+        return (3 - 2 * x) * x - np.append(0, x[:-1]) - 2 * np.append(x[1:], 0) + 1
 
-    problem = {"bounds": [(-5, 5)] * 6, "max_evals": 400, "seed": 1}
-    assert raypso.fit(rosenbrock, **problem).fun < 1e-16
-    assert raypso.minimize(lambda x: (rosenbrock(x) ** 2).sum(), **problem).fun > 1e-6
+    problem = {"bounds": [(-2, 0)] * 12, "max_evals": 200, "seed": 1}
+    assert raypso.fit(broyden, **problem).fun < 1e-20
+    assert raypso.minimize(lambda x: (broyden(x) ** 2).sum(), **problem).fun > 1e-6
 
 
 def test_one_valley_among_many():

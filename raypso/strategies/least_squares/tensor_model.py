@@ -122,8 +122,10 @@ class TensorModel:
             if not (found := self._damped(y, radius, room)):
                 break
             if best and not self._constraints.size and found.gain <= best.gain * 1.001:
-                halfway = self.at((found.y + y) / 2, found.prices)
-                return max(best, found, halfway, key=lambda step: step.gain)
+                shorter = (self.at(y + s * (found.y - y), found.prices) for s in (0.5, 0.2, 0.06))
+                found = max(best, found, *shorter, key=lambda step: step.gain)
+                if found.gain <= best.gain * 1.001:
+                    return found
             best, y = found, found.y
             if not (len(self._axes) or self._back.size):
                 break
