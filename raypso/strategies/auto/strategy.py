@@ -9,6 +9,7 @@ from raypso.logs import log
 from raypso.strategies.auto.box import Box
 from raypso.strategies.auto.portfolio import Portfolio, in_order
 from raypso.strategies.auto.search import Context, Scores
+from raypso.strategies.inbox import Inbox
 from raypso.strategies.repeatable import (
     blas_libraries,
     generator_state,
@@ -16,7 +17,7 @@ from raypso.strategies.repeatable import (
     restore_generator,
 )
 from raypso.swarm.worker import Worker
-from raypso.trials import Results, Trials, joined
+from raypso.trials import Results, Trials
 
 # A run plans one more round at once for so many evaluations in each dimension, within two limits.
 _AHEAD_EVERY, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION = 100, 4, 4
@@ -48,8 +49,7 @@ class Auto:
         given = box.points(space.start_points())
         start[: len(given)] = given
         self._portfolio = Portfolio(self._context, start, len(given))
-        self._inbox: list[Results] = []
-        self._fresh = 0  # results in the inbox that were not known already
+        self._inbox = Inbox()
         self._planned = Trials(np.arange(0), np.empty((0, len(space.low))))
         self.diverged, self._knows_of_noise = False, settings.noisy or settings.least_squares
         blas_libraries()
@@ -99,14 +99,12 @@ class Auto:
 
     def tell(self, results: Results) -> None:
         """They are read only when they are needed, and then in the order of their ids."""
-        if len(results.ids):
-            self._inbox.append(results)
-            self._fresh += 0 if results.repeated else len(results.ids)
+        self._inbox.put(results)
 
     def _read_inbox(self) -> None:
         if not self._inbox:
             return
-        results, fresh, self._inbox, self._fresh = joined(self._inbox), self._fresh, [], 0
+        results, fresh = self._inbox.take()
         order = in_order(results.ids)
         merit = merits(results.fitness, results.violation, self._sign)
         scores = Scores(merit, np.fmin(self._sign * results.fitness, np.inf), results.excess)
@@ -117,9 +115,8 @@ class Auto:
         own = {
             "version": np.array(VERSION),
             "random": generator_state(self._context.random),
-            "fresh": np.array(self._fresh),
         }
-        own |= prefixed("inbox", joined(self._inbox).as_arrays() if self._inbox else {})
+        own |= self._inbox.state()
         own |= {f"planned.{name}": rows.copy() for name, rows in self._planned._asdict().items()}
         own |= prefixed("portfolio", self._portfolio.state())
         return State(0, {}, prefixed("auto", own))
@@ -127,8 +124,7 @@ class Auto:
     def restore(self, state: State) -> None:
         own = under("auto", state.shared)
         restore_generator(self._context.random, own["random"])
-        self._inbox = [Results.from_arrays(arrays)] if (arrays := under("inbox", own)) else []
-        self._fresh = int(own["fresh"])
+        self._inbox.restore(own)
         self._planned = Trials(own["planned.ids"].copy(), own["planned.positions"].copy())
         self._portfolio = Portfolio.restored(self._context, under("portfolio", own))
 

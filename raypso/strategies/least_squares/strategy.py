@@ -13,12 +13,13 @@ from raypso.events import State, prefixed, under
 from raypso.strategies import UNASKED
 from raypso.strategies.auto.box import Box
 from raypso.strategies.auto.strategy import Auto
+from raypso.strategies.inbox import Inbox
 from raypso.strategies.least_squares.descents import Descents
 from raypso.strategies.least_squares.lane import samples_of
 from raypso.strategies.least_squares.search import FitContext
 from raypso.strategies.repeatable import generator_state, one_blas_thread, restore_generator
 from raypso.swarm.worker import Worker
-from raypso.trials import Results, Trials, joined
+from raypso.trials import Results, Trials
 
 VERSION = 1  # of the state. A run that another version began starts afresh from its record.
 
@@ -54,8 +55,7 @@ class LeastSquares:
         self._context = FitContext(box, settings)
         self._descents = Descents(self._context, box.points(self._space.start_points()))
         self._has_slopes = bool((self._space.free & ~self._space.is_choice).any())
-        self._inbox: list[Results] = []
-        self._fresh = 0  # results in the inbox that were not known already
+        self._inbox = Inbox()
         self._credit = self._share = 0.0  # of plain `auto`
         self._has_diverged = False
 
@@ -90,14 +90,12 @@ class LeastSquares:
 
     def tell(self, results: Results) -> None:
         """They are read only when they are needed, and then in the order of their ids."""
-        if len(results.ids):
-            self._inbox.append(results)
-            self._fresh += 0 if results.repeated else len(results.ids)
+        self._inbox.put(results)
 
     def _read_inbox(self) -> None:
         if not self._inbox:
             return
-        results, fresh, self._inbox, self._fresh = joined(self._inbox), self._fresh, [], 0
+        results, fresh = self._inbox.take()
         order = np.lexsort((results.ids, results.ids % 2))
         if (np.diff(order) < 0).any():
             results = results.rows(order)
@@ -148,11 +146,10 @@ class LeastSquares:
         own = {
             "version": np.array(VERSION),
             "random": generator_state(self._context.random),
-            "fresh": np.array(self._fresh),
             "credit": np.array(self._credit),
             "share": np.array(self._share),
         }
-        own |= prefixed("inbox", joined(self._inbox).as_arrays() if self._inbox else {})
+        own |= self._inbox.state()
         own |= prefixed("descents", self._descents.state())
         return State(0, {}, self._auto.state().shared | prefixed("least_squares", own))
 
@@ -160,9 +157,8 @@ class LeastSquares:
         self._auto.restore(state)
         own = under("least_squares", state.shared)
         restore_generator(self._context.random, own["random"])
-        self._fresh = int(own["fresh"])
         self._credit, self._share = float(own["credit"]), float(own["share"])
-        self._inbox = [Results.from_arrays(arrays)] if (arrays := under("inbox", own)) else []
+        self._inbox.restore(own)
         self._descents = Descents.of(self._context, under("descents", own))
 
     def snapshot(self) -> None:
