@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from decay import BOUNDS, OBSERVED, TIMES, decay, fit
 from scipy import stats
-from scipy.optimize import curve_fit
+from scipy.optimize import LinearConstraint, curve_fit
 
 
 def test_the_covariance_is_that_of_curve_fit():
@@ -53,10 +53,30 @@ def test_an_exact_fit_is_certain_and_raises_no_alarm():
     assert result.stderr.max() < 1e-9 and result.warnings == []
 
 
+def test_generous_bounds_do_not_make_a_constraint_look_active():
+    roomy = LinearConstraint([1, 1, 0], 0, 50)
+    result = fit(
+        bounds=[(-1e9, 1e9), (0, 1e9), (-1e9, 1e9)], x0=[1, 1, 0], constraints=roomy, max_evals=240
+    )
+    assert result.stderr == pytest.approx(fit().stderr, rel=1e-3) and result.warnings == []
+
+
+@pytest.mark.parametrize("size", [1e-5, 1e-8])
+def test_a_parameter_that_is_tiny_beside_its_range(size):
+    result = fit(
+        lambda p: decay([p[0], p[1] / size, p[2]]), [(0, 10), (0, 1), (-2, 2)], max_evals=600
+    )
+    assert result.stderr / [1, size, 1] == pytest.approx(fit().stderr, rel=0.01)
+
+
 def test_a_parameter_on_a_bound():
     result = fit(bounds=[(0, 10), (0.01, 1.2), (-2, 2)])
     assert [text[:33] for text in result.warnings] == ["x2 = 1.2 is on its upper bound, s"]
     assert result.intervals[1, 1] == 1.2
+    problem = {"bounds": [*BOUNDS[:2], (0, 2)], "observed": OBSERVED - 0.6}
+    rounded = fit(lambda p: decay(p).round(4), **problem)
+    assert rounded.stderr == pytest.approx(fit(**problem).stderr, rel=0.05)
+    assert "is on its lower bound" in rounded.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ _LEVEL = 0.95
 _FARTHEST = 0.05  # of the range: slopes from further away say nothing about the best point
 _ALIKE, _MOST_PAIRS = 0.99, 5  # a correlation, and how many such pairs are named
 _ROUGH = 0.05  # the error of a slope
-_TOUCHING = 1e-6  # of the range
+_TOUCHING = 1e-5  # of a parameter's scale
+_SLACK = 3e-7  # in a constraint's value: an equality's usual tolerance, on both sides
 
 
 class Uncertainty:
@@ -30,6 +31,8 @@ class Uncertainty:
         self._reals = np.flatnonzero(space.free & (space.grain == 0))
         self._names = np.array(space.names, object)[self._reals]
         self._span = (space.box[1] - space.box[0])[self._reals]
+        # Generous bounds say nothing of a parameter's scale.
+        self._scale = np.minimum(self._span, np.abs(position[self._reals]) + 1e-9 * self._span)
         # Of the position, which is the logarithm for a log-scaled parameter.
         self._covariance = np.full((len(self._reals),) * 2, np.nan)
         self.dof, self._has_equalities = 0, False
@@ -84,7 +87,9 @@ class Uncertainty:
     def _active(self, normals: Floats, excess: Floats) -> tuple[Floats, Floats]:
         """The normals of the constraints at their limit, and of the equalities among them."""
         sizes = np.linalg.norm(normals * self._span, axis=1)
-        is_active = (np.abs(excess) <= 10 * _TOUCHING * sizes) & (sizes > 0)
+        close = _TOUCHING * np.linalg.norm(normals * self._scale, axis=1)
+        close += np.minimum(_SLACK, _TOUCHING * sizes)
+        is_active = (np.abs(excess) <= close) & (sizes > 0)
         units = (normals * self._span)[is_active] / sizes[is_active, None]
         is_two_sided = (units @ units.T < -1 + 1e-9).any(axis=1)
         return normals[is_active], normals[is_active][is_two_sided]
@@ -109,8 +114,7 @@ class Uncertainty:
         self, free: Directions, gradient: Floats, sizes: Floats, variance: float
     ) -> None:
         step = free.inverse() @ gradient
-        magnitudes = np.minimum(self._span, np.abs(self._position[self._reals]) + 1e-3 * self._span)
-        if step @ gradient > variance and (np.abs(step / sizes) > 1e-5 * magnitudes).any():
+        if step @ gradient > variance and (np.abs(step / sizes) > _TOUCHING * self._scale).any():
             self._remarks.append(
                 "the fit has not converged: its slopes point to a better fit more than a standard "
                 "error away, so all figures are provisional; resume with a larger budget, unless "
@@ -132,10 +136,11 @@ class Uncertainty:
 
     def _walls(self) -> Booleans:
         """Whether each parameter is on its lower and its upper bound."""
-        space, stderr = self._space, np.zeros(len(self._position))
-        stderr[self._reals] = np.nan_to_num(np.sqrt(self._covariance.diagonal()))
+        space, close = self._space, np.zeros(len(self._position))
+        stderr = np.sqrt(self._covariance.diagonal())
+        within_error = np.minimum(0.01 * stderr, 10 * _TOUCHING * self._span)
+        close[self._reals] = np.where(np.isfinite(stderr), within_error, _TOUCHING * self._scale)
         walls = np.array([space.low, space.high])
-        close = np.minimum(1e-3 * stderr, 100 * _TOUCHING * (space.box[1] - space.box[0]))
         ends, values = space.decode(walls), space.decode(self._position)
         has_inside = ~space.is_choice & ((space.grain == 0) | (ends[1] - ends[0] > 1))
         return (
@@ -157,10 +162,8 @@ class Uncertainty:
         ends = np.tile(self._position, (2, 1))
         ends[:, reals] += [[-1], [1]] * half
         intervals = space.unrounded(ends.clip(space.low, space.high))
-        intervals[:, ~space.free], intervals[:, space.free & (space.grain > 0)] = (
-            values[~space.free],
-            np.nan,
-        )
+        intervals[:, space.grain > 0] = np.nan
+        intervals[:, ~space.free] = values[~space.free]
         is_open = np.isinf(ends) & space.open_sides
         intervals[is_open] = ends[is_open]
         return {

@@ -47,8 +47,11 @@ class Jacobian(Stateful):
         return _lengths(self.slopes[:, : self.context.residual_count])
 
     def _spacings(self, x: Floats, central: bool) -> Floats:
-        context, box = self.context, self.context.box
-        lengths = box.fine_lengths(x)[context.ordered]
+        context, ranges = self.context, self.context.box.fine_lengths(x)[self.context.ordered]
+        lengths = np.where(self.is_wide, ranges, context.lengths(x)[context.ordered])
+        if self.slopes.size:  # one that is tiny by chance, as near a wall at 0, has little effect
+            effective = 10 * _lengths(self.values[: context.residual_count]) / self.sizes
+            lengths = np.fmin(np.fmax(lengths, effective), ranges)
         size = np.abs(x[context.ordered])
         finest = np.maximum(_FINEST[central] * size.clip(1e-3 * lengths, lengths), 1e-12 * size)
         shares = np.full(len(size), context.spacing)
@@ -90,7 +93,7 @@ class Jacobian(Stateful):
         else:
             self.slopes = np.zeros((len(ordered), len(values)))
         self.anchor, self.values, self.blind = anchor, values, self.blind[:0]
-        lengths = self.context.box.fine_lengths(anchor)[ordered]
+        lengths = self.context.lengths(anchor)[ordered]
         moves = self.context.box.with_whole_integers(np.vstack([samples.points, anchor]))
         moves, asked = (moves[:-1] - moves[-1])[:, ordered], self.asked[samples.places]
         h = moves[np.arange(len(asked)), asked]

@@ -29,7 +29,7 @@ class PrecisionProbe(FitSearch):
 
     def ask(self, room: int) -> Floats:
         box, x = self.context.box, self.centre
-        step = _SPACINGS[self.rung] * box.fine_lengths(x) * (box.grain == 0)
+        step = _SPACINGS[self.rung] * self.context.lengths(x) * (box.grain == 0)
         signs = np.where(x - box.low < box.high - x, 1, -1)
         if self.has_failed:  # perhaps on that side only
             has_room = np.minimum(x - box.low, box.high - x) > 3 * step

@@ -23,6 +23,12 @@ class FitContext(Context):
         # A difference that shows through that, as a share of the range. It is wide until measured.
         self.spacing = 0.02
 
+    def lengths(self, point: Floats) -> Floats:
+        """The ranges, except where a parameter of one sign is tiny beside its own."""
+        box, ranges = self.box, self.box.fine_lengths(point)
+        has_a_size = ((box.low >= 0) | (box.high <= 0)) & (box.grain == 0) & (point != 0)
+        return np.where(has_a_size, (300 * np.abs(point)).clip(1e-7 * ranges, ranges), ranges)
+
     def noise_in(self, cost: float) -> float:
         """The standard deviation that the error gives to a cost of this size."""
         return 2 * self.error * math.sqrt(cost / self.residual_count)

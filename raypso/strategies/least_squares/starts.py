@@ -8,6 +8,7 @@ from raypso.strategies.least_squares.search import FitContext
 
 _COUNT = 8
 _HOP_EVERY, _HOP_SHARE = 3, 0.4  # of the descents, and of the incumbent's coordinates
+_MOST_DECADES = 10
 _AT_HOME = 10  # descents, while no evaluation has worked
 
 
@@ -17,6 +18,10 @@ def candidates(context: FitContext, number: int) -> Floats:
     if best.merit != WORST or number > _AT_HOME:
         region = box.region(best.position, random.random() if number % 2 else 0)
     points = _scattered(context, *region)
+    if number and (from_zero := (region[0] * region[1] == 0) & (box.grain == 0)).any():
+        # A range from 0 often hides a rate that is decades smaller, with level ground above it.
+        shrunk = from_zero & (random.random(points.shape) < 1 / (1 + from_zero.sum() ** 0.5))
+        points[shrunk] *= 0.1 ** random.uniform(0, min(2 + number, _MOST_DECADES), shrunk.sum())
     if best.merit != WORST and number % _HOP_EVERY == _HOP_EVERY - 1:
         # A local minimum often has one part of the model right, and another stuck at a wall.
         x, redrawn = best.position, random.random(points.shape) < _HOP_SHARE

@@ -60,7 +60,7 @@ def plan_steps(
 def _scales(jacobian: Jacobian, base: Floats) -> Floats:
     """Halfway between the ranges, as Levenberg would have it, and Marquardt's equal effects."""
     box, ordered = jacobian.context.box, jacobian.context.ordered
-    lengths, is_real = box.fine_lengths(base)[ordered], box.grain[ordered] == 0
+    lengths, is_real = jacobian.context.lengths(base)[ordered], box.grain[ordered] == 0
     # A parameter of one sign tends to act by its magnitude, so a small one moves by little.
     has_one_sign = is_real & ((box.low >= 0) | (box.high <= 0))[ordered]
     lengths = np.where(
