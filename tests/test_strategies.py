@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import slow
 
 from raypso.config import choices
 from raypso.config.build import build_settings, from_keywords
@@ -100,7 +101,7 @@ def test_every_strategy_is_covered():
 
 
 @pytest.mark.parametrize("particles", [3, 6, 64])
-@pytest.mark.parametrize("count", [1, 5, 200])
+@pytest.mark.parametrize("count", [1, slow(5), 200])
 @pytest.mark.more
 def test_any_width(method, particles, count):
     bench = Bench(bounds=[(-5, 5)] * 2, particles=particles, **method)

@@ -10,7 +10,6 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from raypso.calibration.from_files import read_observations
 from raypso.cluster.layout import place_workers
 from raypso.cluster.schedulers import Scheduler
 from raypso.config.cluster import Request
@@ -29,6 +28,8 @@ class Problem(NamedTuple):
 
 def check_problem(problem: Problem) -> None:
     """Find a missing file now, not after hours in the queue. Imports may need the job's set-up."""
+    from raypso.calibration.from_files import read_observations  # with NumPy, which --help spares
+
     source = (problem.settings.function or "").rpartition(":")[0]
     if source.endswith(".py") and not os.path.isfile(source):
         raise InputError(f"function: there is no file {source}")
