@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it starts with
@@ -43,6 +44,16 @@ def with_newlines(text: str) -> str:
     """One kind of line end, and no byte-order mark or end-of-file character."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace(BYTE_ORDER_MARK, "").rstrip("\x1a")
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """A name that is taken, as by a parameter called fitness, gets a trailing underscore."""
+    found: dict[str, None] = {}
+    for name in names:
+        while name in found:
+            name += "_"
+        found[name] = None
+    return list(found)
 
 
 def encodable(text: str) -> str:

@@ -1,7 +1,7 @@
 """Points to evaluate and what came of them, as arrays of rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,9 @@ class Results:
             ids, self.positions, self.fitness, self.violation, self.excess, self.details,
             self.outputs, self.pace, residuals=self.residuals,
         )  # fmt: skip
+
+    def without_residuals(self) -> "Results":
+        return replace(self, residuals=None)
 
     def as_arrays(self) -> dict[str, Any]:
         """What a search needs of them, for a checkpoint."""

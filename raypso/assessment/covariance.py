@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from raypso.arrays import Booleans, Floats, Integers
 
@@ -31,13 +32,9 @@ class Directions(NamedTuple):
         axes, limits = self.axes[~self.is_seen], self.limits[~self.is_seen, None]
         axes = axes * (np.abs(axes) > (10 * limits).clip(1e-4, 0.5 / np.sqrt(axes.shape[1])))
         linked = np.abs(axes.T @ axes) > 1e-7
-        groups: list[set[int]] = []
-        for c in np.flatnonzero(linked.diagonal()):
-            own = set(np.flatnonzero(linked[c]).tolist())
-            groups = [g for g in groups if not g & own] + [
-                own.union(*(g for g in groups if g & own))
-            ]
-        return [np.array(group) for group in sorted(map(sorted, groups))]
+        labels = connected_components(linked, directed=False)[1]
+        unseen = dict.fromkeys(labels[linked.diagonal()].tolist())
+        return [np.flatnonzero(labels == label) for label in unseen]
 
 
 def directions(triangle: Floats, errors: Floats, normals: Floats) -> Directions:

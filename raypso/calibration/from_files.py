@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Booleans, Floats
-from raypso.calibration.cells import CellError
 from raypso.calibration.gaps import FILL_VALUE, doubtful_marker, gap_markers
 from raypso.calibration.keys import DATES, NUMBERS, TEXT, ZONED_DATES, Keys, alike, read_keys
 from raypso.calibration.observations import Group, Observations, Series
 from raypso.calibration.table import Table
 from raypso.config.observations import Column, Source, percentage
 from raypso.errors import InputError
+from raypso.text import distinct
 
 
 def read_observations(sources: Sequence[Source]) -> Observations:
@@ -36,16 +36,14 @@ def read_observations(sources: Sequence[Source]) -> Observations:
 
 def _name_apart(groups: list[Group]) -> None:
     names = [series.name for group in groups for series in group.series]
-    taken: set[str] = set()
+    qualified = [
+        f"{Path(group.source['file']).stem}: " * (names.count(series.name) > 1) + series.name
+        for group in groups
+        for series in group.series
+    ]
+    unique = iter(distinct(qualified))
     for group in groups:
-        for place, series in enumerate(group.series):
-            name = series.name
-            if names.count(name) > 1:
-                name = f"{Path(group.source['file']).stem}: {name}"
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            group.series[place] = series._replace(name=name)
+        group.series[:] = [series._replace(name=next(unique)) for series in group.series]
 
 
 def _read_group(source: Source) -> tuple[Group, list[str]]:
@@ -151,7 +149,7 @@ def _period(source: Source, keys: Keys | None, count: int) -> Booleans:
         assert keys
         try:
             own, limit = alike(*_with_limit(keys, source[option], source.get("date_format")))
-        except (CellError, ValueError) as error:
+        except ValueError as error:
             raise ValueError(f"{option}: {error}") from None
         if own.kind == TEXT:
             raise ValueError(f"{option}: needs keys that are numbers or dates")

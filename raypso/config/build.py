@@ -166,9 +166,11 @@ class _Draft(dict[str, Any]):
         for key in "function", "vectorized":
             if self.get(key):
                 raise self.error(key, "cannot be combined with a command")
-        inputs = [*self.get("templates", ()), *map(os.path.basename, self.get("files", ()))]
-        if self.get("output") in inputs:
+        if self._is_an_input(self.get("output")):
             raise self.error("output", "is also an input file, so a stale value could be read")
+
+    def _is_an_input(self, name: str | None) -> bool:
+        return name in (*self.get("templates", ()), *map(os.path.basename, self.get("files", ())))
 
     def settle_constraints(self) -> None:
         for entry in self.get("constraints", ()):
@@ -197,11 +199,10 @@ class _Draft(dict[str, Any]):
             raise self.error(
                 "observations", "missing: name the table that the program should match"
             )
-        inputs = [*self.get("templates", ()), *map(os.path.basename, self.get("files", ()))]
         for source in sources:
             if "output" in source and "command" not in self:
                 raise self.error("observations", "output applies only with a command")
-            if source.get("output") in inputs:
+            if self._is_an_input(source.get("output")):
                 cause = f"{source['output']} is also an input file, so stale values could be read"
                 raise self.error("observations", cause)
 

@@ -16,7 +16,7 @@ from raypso.calibration.loss import Loss
 from raypso.calibration.observations import UNNAMED, Observations
 from raypso.config.observations import Column
 from raypso.config.settings import Settings
-from raypso.errors import InputError, InvalidValueError, ObjectiveError
+from raypso.errors import InvalidValueError, ObjectiveError
 from raypso.objectives.messages import is_an_error
 from raypso.objectives.output import read_tail
 from raypso.objectives.returned import Answer, as_numbers, plain
@@ -79,7 +79,7 @@ class Misfit:
         model = _Returned(returned)
         try:
             answer = self._answer(self._parts(model), {})
-        except (InputError, ValueError) as error:
+        except ValueError as error:
             raise InvalidValueError(f"{_SOURCE} {error}") from None
         if math.isnan(answer.fitness) and model.invalid:
             raise InvalidValueError(f"{_SOURCE} has {model.invalid}")

@@ -139,9 +139,9 @@ class Vectorized(Bulk):
 
     def fill(self, results: Results) -> None:
         positions, fitness = results.positions, results.fitness
-        # On a square array, a function that takes a column per point would pass unnoticed.
         if self._misfit:
             self._fill_residuals(results, self._misfit)
+        # On a square array, a function that takes a column per point would pass unnoticed.
         elif self._has_answered or self._named or not len(positions) == positions.shape[1] > 1:
             results.outputs = self._of(positions, fitness)
         else:

@@ -1,23 +1,14 @@
 """A run's evaluations as named columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from raypso.store.evaluations import Block
 from raypso.store.record import Record
+from raypso.text import distinct
 from raypso.trials import CONSTRAINTS, SECONDS, STARTED, WORKER, widened
-
-
-def distinct(names: Iterable[str]) -> list[str]:
-    """A name that is taken, as by a parameter called fitness, gets a trailing underscore."""
-    found: dict[str, None] = {}
-    for name in names:
-        while name in found:
-            name += "_"
-        found[name] = None
-    return list(found)
 
 
 class EvaluationTable:

@@ -70,8 +70,7 @@ class FitRun(QueueRun):
 
     def _end_iteration(self, results: Results) -> None:
         super()._end_iteration(results)
-        self._latest = results.named(results.ids)
-        self._latest.residuals = None
+        self._latest = results.without_residuals()
 
     def checkpoint(self) -> None:
         if self.job.checkpoints and not self._cut_short and self._checkpointed != self._mark():

@@ -9,9 +9,10 @@ import numpy as np
 
 from raypso.calibration.keys import TEXT
 from raypso.errors import InputError
-from raypso.report.evaluations import EvaluationTable, distinct
+from raypso.report.evaluations import EvaluationTable
 from raypso.store.record import Record
 from raypso.store.series import SWARM_ARRAYS
+from raypso.text import distinct
 
 
 def write(record: Record, stream: BinaryIO) -> None:

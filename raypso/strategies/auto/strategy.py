@@ -24,7 +24,7 @@ _AHEAD_EVERY, _MOST_ROUNDS, _MOST_POINTS_A_DIMENSION = 100, 4, 4
 VERSION = 3  # of the state. A run that another version began starts afresh from its record.
 
 
-def first_points(box: Box, whole: Floats, count: int, random: np.random.Generator) -> Floats:
+def _first_points(box: Box, whole: Floats, count: int, random: np.random.Generator) -> Floats:
     """From points near the middle, which is nearest to all else, to points anywhere."""
     ranges = np.where(np.arange(count)[:, None, None] % 2, whole, box.home)
     spread = np.linspace(0.4, 1, count)[:, None]
@@ -45,7 +45,7 @@ class Auto:
         box = self._box = Box(space, bool(settings.init_position))
         random = np.random.Generator(np.random.PCG64(settings.seed))
         self._context = Context(box, settings.particles, random)
-        start = first_points(box, box.points(space.start_ranges[:2]), settings.particles, random)
+        start = _first_points(box, box.points(space.start_ranges[:2]), settings.particles, random)
         given = box.points(space.start_points())
         start[: len(given)] = given
         self._portfolio = Portfolio(self._context, start, len(given))

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from raypso.arrays import Floats
-from raypso.kernels.merit import WORST
 from raypso.strategies.least_squares.jacobian import Jacobian
 from raypso.strategies.least_squares.search import FitContext, FitSearch, Samples
 from raypso.strategies.least_squares.steps import Steps, plan_steps
@@ -29,7 +28,7 @@ _HOPE, _PACE = 0.2, 0.05  # of what it lacks: what its model must offer, and rec
 
 class Descent(FitSearch):
     KEYS = (
-        "starts", "base", "merit", "cost", "values", "points", "table", "radius", "penalties",
+        "starts", "base", "cost", "values", "points", "table", "radius", "penalties",
         "measures", "lengths", "promises", "expected", "misses", "recent", "batches", "failures",
         "is_final",
     )  # fmt: skip
@@ -38,7 +37,7 @@ class Descent(FitSearch):
     def __init__(self, context: FitContext, starts: Floats) -> None:
         """It begins at the best of the `starts`."""
         self.context, self.starts, self.jacobian = context, starts, Jacobian(context)
-        self.base, self.merit, self.cost, self.values = np.empty(0), WORST, math.inf, np.empty(0)
+        self.base, self.cost, self.values = np.empty(0), math.inf, np.empty(0)
         self.points, self.table = starts[:0], np.empty((0, 0))  # what the model interpolates
         self.radius = _FIRST_RADIUS * math.sqrt(len(context.ordered))
         # For each constraint; the last two are about the excess at the first step.
@@ -131,7 +130,7 @@ class Descent(FitSearch):
         self.starts = self.starts[:0]
         self.base = self.context.box.with_whole_integers(samples.points[[row]])[0]
         self.values = samples.values[row].copy()
-        self.merit, self.cost = samples.merit.item(row), samples.cost.item(row)
+        self.cost = samples.cost.item(row)
 
     def tell(self, samples: Samples) -> None:
         if not len(samples.places):

@@ -32,8 +32,7 @@ _FEWEST_AT_ONCE = 4
 class Sensitivity(NamedTuple):
     """How the residuals and constraints change with each coordinate of a position."""
 
-    position: Floats  # where it was measured
-    distance: float  # from where it was wanted, as a share of the range
+    distance: float  # from where it was measured to where it was wanted, as a share of the range
     slopes: Floats  # a row for each real coordinate that varies, and a column for each residual
     errors: Floats  # of each row, as a share of its length
     normals: Floats  # a column for each side of each constraint
@@ -121,9 +120,7 @@ class LeastSquares:
         return True
 
     def _pass_on(self, results: Results, rows: object, ids: np.ndarray) -> None:
-        bare = results.named(results.ids)
-        bare.residuals = None
-        self._auto.tell(bare.rows(rows).named(ids))
+        self._auto.tell(results.without_residuals().rows(rows).named(ids))
 
     def sensitivity_near(self, position: Floats) -> Sensitivity | None:
         """From the differences that the descents have taken anyway."""
@@ -137,7 +134,7 @@ class LeastSquares:
         slopes = jacobian.slopes[real]
         slopes /= box.scale[box.reals, None]
         return Sensitivity(
-            box.positions(jacobian.anchor[None])[0], context.distance(point, jacobian.anchor),
+            context.distance(point, jacobian.anchor),
             slopes[:, :count], jacobian.errors[real], slopes[:, count:],
             jacobian.blind[:, real] / box.scale[box.reals], context.error,
         )  # fmt: skip
