@@ -18,6 +18,7 @@ class FitContext(Context):
         self.loss = Loss(settings.loss, settings.loss_scale)
         self.tolerance = settings.constraint_tolerance
         self.ordered = np.flatnonzero(~box.is_choice)  # the coordinates that have a slope
+        self.has_one_sign = ((box.low >= 0) | (box.high <= 0)) & (box.grain == 0)  # and is real
         self.residual_count = 0
         self.error = 0.0  # the length of what rounding or chance adds to a vector of residuals
         # A difference that shows through that, as a share of the range. It is wide until measured.
@@ -25,8 +26,7 @@ class FitContext(Context):
 
     def lengths(self, point: Floats) -> Floats:
         """The ranges, except where a parameter of one sign is tiny beside its own."""
-        box, ranges = self.box, self.box.fine_lengths(point)
-        has_a_size = ((box.low >= 0) | (box.high <= 0)) & (box.grain == 0) & (point != 0)
+        ranges, has_a_size = self.box.fine_lengths(point), self.has_one_sign & (point != 0)
         return np.where(has_a_size, (300 * np.abs(point)).clip(1e-7 * ranges, ranges), ranges)
 
     def noise_in(self, cost: float) -> float:

@@ -62,7 +62,7 @@ def _scales(jacobian: Jacobian, base: Floats) -> Floats:
     box, ordered = jacobian.context.box, jacobian.context.ordered
     lengths, is_real = jacobian.context.lengths(base)[ordered], box.grain[ordered] == 0
     # A parameter of one sign tends to act by its magnitude, so a small one moves by little.
-    has_one_sign = is_real & ((box.low >= 0) | (box.high <= 0))[ordered]
+    has_one_sign = jacobian.context.has_one_sign[ordered]
     lengths = np.where(
         has_one_sign, (2.5 * np.abs(base[ordered])).clip(0.03 * lengths, lengths), lengths
     )
