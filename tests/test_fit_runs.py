@@ -7,6 +7,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from decay import BOUNDS, OBSERVED, decay, figures, fit
 from support import RAYPSO, ROOT, mpiexec, raypso_json, started, wait_until
@@ -140,6 +141,21 @@ def test_an_extended_fit_is_the_unbroken_one(model, stops):
     raypso.resume("a.db", model, observed=OBSERVED, sigma=settings["sigma"], max_evals=total + 1)
     with pytest.raises(raypso.InputError, match="have changed"):
         raypso.resume("a.db", model, observed=OBSERVED + 1, max_evals=total + 2)
+
+
+@pytest.mark.parametrize("changed", ["keys", "names"])
+def test_the_same_numbers_under_other_labels_are_other_observations(changed):
+    wells, values = [f"well {n}" for n in range(40)], np.column_stack([OBSERVED, 2 * OBSERVED])
+
+    def model(p):
+        return pd.DataFrame({"u": decay(p), "v": 2 * decay(p)}, wells)
+
+    observed = pd.DataFrame(values, wells, ["u", "v"])
+    fit(model, observed=observed, max_evals=8, db="a.db")
+    assert raypso.resume("a.db", model, observed=observed, max_evals=16).nfev == 16
+    labels = (wells[::-1], ["u", "v"]) if changed == "keys" else (wells, ["v", "u"])
+    with pytest.raises(raypso.InputError, match="have changed"):
+        raypso.resume("a.db", model, observed=pd.DataFrame(values, *labels), max_evals=24)
 
 
 def test_a_fit_goes_into_a_file_from_before_there_were_fits():

@@ -1,13 +1,14 @@
 """What a fit compares a model with."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raypso.arrays import Booleans, Floats, Integers
-from raypso.calibration.keys import Keys, rows_for
+from raypso.calibration.keys import TEXT, Keys, rows_for
 from raypso.config.observations import Column, Source
 
 UNNAMED = "simulated"  # the one series of an array
@@ -77,11 +78,13 @@ class Observations(NamedTuple):
 
     def digest(self) -> str:
         """All that decides the residuals, to tell whether two are the same."""
-        parts = [np.ravel(self.sigma)]
+        numbers, words = [np.ravel(self.sigma)], []
         for series in self.series:
-            parts += [series.observed, series.sigma[series.used]]
-            if series.keys and series.keys.values.dtype == float:
-                parts.append(series.keys.values)
-        return hashlib.sha256(
-            np.nan_to_num(np.concatenate(parts), nan=np.inf).tobytes()
-        ).hexdigest()
+            numbers += [series.observed, series.sigma[series.used]]
+            words.append(series.name)
+            if series.keys and series.keys.kind == TEXT:
+                words += series.keys.values.tolist()
+            elif series.keys:
+                numbers.append(series.keys.values)
+        data = np.nan_to_num(np.concatenate(numbers), nan=np.inf).tobytes()
+        return hashlib.sha256(data + json.dumps(words).encode()).hexdigest()
