@@ -6,7 +6,7 @@ PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder 
 PIP_FLAGS ?= --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-more test-floors test-systems docs soak lint bench bench-quality bench-fit
+.PHONY: demo test test-more test-floors test-systems docs soak lint bench bench-quality bench-fit bench-pareto
 
 demo: $(VENV)/has-plot
 	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
@@ -57,6 +57,9 @@ bench-quality: $(VENV)/has-bench
 
 bench-fit: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.fitting $(ARGS)
+
+bench-pareto: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.fronts $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

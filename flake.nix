@@ -18,7 +18,8 @@
         pyproject = true;
         build-system = [ pkgs.python3Packages.hatchling ];
         dependencies = with pkgs.python3Packages; [
-          click cloudpickle mpi4py numba numpy psutil pyzmq ray rich scipy sqlite-utils threadpoolctl
+          click cloudpickle moocore mpi4py numba numpy psutil pyzmq ray rich scipy sqlite-utils
+          threadpoolctl
         ];
         optional-dependencies = with pkgs.python3Packages; { plot = [ matplotlib ]; hdf5 = [ h5py ]; };
         pythonImportsCheck = [ "raypso.cli" ];

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from raypso.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from raypso.api import Swarm, fit, minimize, resume
+    from raypso.api import Swarm, fit, minimize, pareto, resume
     from raypso.report.recorded import open_run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "Swarm", "fit", "minimize", "open_run", "resume"]
+__all__ = ["InputError", "RunError", "Swarm", "fit", "minimize", "open_run", "pareto", "resume"]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
-    from raypso.arrays import Floats
+    from raypso.arrays import Floats, Integers
     from raypso.trials import Outputs, Results
 
 
@@ -110,6 +110,23 @@ class Assessed(NamedTuple):
         return {"residuals": self.residuals} | self.fields | {"warnings": warnings}
 
 
+class Front(NamedTuple):
+    """The front so far. Its rows go from the best value of the first objective to the worst."""
+
+    ids: Integers  # of the evaluations
+    values: Floats  # as the objective saw them
+    objectives: Floats
+    ends: list[int]  # for each objective, the row that is best in it
+    knee: int | None
+    size: int  # before any thinning
+    hypervolume: float
+    reference: Floats
+    history: Floats  # the columns of FRONT_HISTORY
+
+
+FRONT_HISTORY = ("evaluations", "front_size", "hypervolume")
+
+
 class LineRead(NamedTuple):
     """Where a program's output had its fitness."""
 
@@ -144,6 +161,7 @@ Event = (
     | Withdrawn
     | Standing
     | Assessed
+    | Front
     | LineRead
     | Log
     | Finished

@@ -40,6 +40,7 @@ class Results:
     pace: int = QUICK
     repeated: bool = False  # known from an earlier evaluation of the same points
     residuals: Floats | None = None  # of a fit: weighted, and NaN where an evaluation failed
+    objectives: Floats | None = None  # if there are several; the fitness is then the first
 
     @classmethod
     def of(cls, trials: Trials, fitness: Floats | None = None) -> "Results":
@@ -59,6 +60,7 @@ class Results:
             self.ids[index], self.positions[index], self.fitness[index], self.violation[index],
             self.excess[index], self.details[index], outputs, self.pace,
             residuals=None if self.residuals is None else self.residuals[index],
+            objectives=None if self.objectives is None else self.objectives[index],
         )  # fmt: skip
 
     def copy(self) -> "Results":
@@ -68,7 +70,7 @@ class Results:
         """The same results under other ids."""
         return Results(
             ids, self.positions, self.fitness, self.violation, self.excess, self.details,
-            self.outputs, self.pace, residuals=self.residuals,
+            self.outputs, self.pace, residuals=self.residuals, objectives=self.objectives,
         )  # fmt: skip
 
     def without_residuals(self) -> "Results":
@@ -76,17 +78,18 @@ class Results:
 
     def as_arrays(self) -> dict[str, Any]:
         """What a search needs of them, for a checkpoint."""
-        names = _ESSENTIAL if self.residuals is None else (*_ESSENTIAL, "residuals")
-        return {name: getattr(self, name).copy() for name in names}
+        arrays = {name: getattr(self, name) for name in (*_ESSENTIAL, *_VECTORS)}
+        return {name: array.copy() for name, array in arrays.items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> "Results":
         ids, positions, fitness, violation, excess = (arrays[name].copy() for name in _ESSENTIAL)
-        details, residuals = np.empty((len(ids), 0)), arrays.get("residuals")
-        return cls(ids, positions, fitness, violation, excess, details, residuals=residuals)
+        vectors: dict[str, Any] = {name: arrays.get(name) for name in _VECTORS}
+        return cls(ids, positions, fitness, violation, excess, np.empty((len(ids), 0)), **vectors)
 
 
 _ESSENTIAL = ("ids", "positions", "fitness", "violation", "excess")
+_VECTORS = ("residuals", "objectives")
 
 
 def joined(parts: Sequence[Results]) -> Results:
@@ -95,11 +98,12 @@ def joined(parts: Sequence[Results]) -> Results:
     outputs = None
     if any(part.outputs for part in parts):
         outputs = [row for part in parts for row in part.outputs or [{}] * len(part)]
-    residuals = None
-    if any(part.residuals is not None for part in parts):
-        residuals = stacked(
-            [np.empty((len(p), 0)) if p.residuals is None else p.residuals for p in parts]
-        )
+    vectors: dict[str, Any] = {}
+    for name in _VECTORS:
+        tables = [getattr(part, name) for part in parts]
+        if any(table is not None for table in tables):
+            pairs = zip(tables, parts, strict=True)
+            vectors[name] = stacked([np.empty((len(p), 0)) if t is None else t for t, p in pairs])
     return Results(
         np.concatenate([part.ids for part in parts]),
         np.concatenate([part.positions for part in parts]),
@@ -109,7 +113,7 @@ def joined(parts: Sequence[Results]) -> Results:
         stacked([part.details for part in parts]),
         outputs,
         min(part.pace for part in parts),
-        residuals=residuals,
+        **vectors,
     )
 
 

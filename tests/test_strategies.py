@@ -21,6 +21,7 @@ STRATEGIES = [
     {"method": "classic", "neighbors": 3, "asynchronous": True},
     {"method": "auto", "noisy": True},
     {"method": "auto", "least_squares": True},
+    {"method": "auto", "objectives": 2},
 ]
 SPACES = {
     "real": {"bounds": [(-5, 5), (0, 1e-3), (2, 2), (-1e6, 3)]},
@@ -63,9 +64,13 @@ class Bench:
         results = Results.of(Trials(ids, positions), ((unit - 0.3) ** 2).sum(axis=1))
         if self.worker.settings.least_squares:
             results.residuals = unit - 0.3
+        if self.worker.settings.objectives:
+            results.objectives = np.column_stack([results.fitness, ((unit - 0.6) ** 2).sum(axis=1)])
         if self.worker.constraints:
             self.worker.constraints.judge(results)
         results.fitness[ids * 0.618 % 1 < failures] = np.nan
+        if results.objectives is not None:
+            results.objectives[np.isnan(results.fitness)] = np.nan
         return results
 
     def tell(self, rows, failures=0.0):

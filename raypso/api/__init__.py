@@ -1,6 +1,6 @@
 """The Python interface. docs/settings.md lists every keyword."""
 
-from raypso.api.runs import fit, minimize, resume
+from raypso.api.runs import fit, minimize, pareto, resume
 from raypso.api.swarm import Swarm
 
-__all__ = ["Swarm", "fit", "minimize", "resume"]
+__all__ = ["Swarm", "fit", "minimize", "pareto", "resume"]

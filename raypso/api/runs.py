@@ -1,4 +1,4 @@
-"""`minimize`, `fit` and `resume`."""
+"""`minimize`, `fit`, `pareto` and `resume`."""
 
 import inspect
 import os
@@ -18,6 +18,8 @@ from raypso.driver.outcome import Outcome
 from raypso.driver.run import run
 from raypso.errors import InputError, Interrupted, RunError, UsersOwnExceptions
 from raypso.logs import log
+from raypso.report.front import front_sections
+from raypso.report.text import section_text
 
 
 def minimize(
@@ -110,6 +112,43 @@ def fit(
     return _start(model, args, settings | {"least_squares": True}, callback, comm, observed, sigma)
 
 
+def pareto(
+    fun: Function = None,
+    bounds: Any = None,
+    args: Any = (),
+    objectives: Any = 2,
+    *,
+    front_size: int | None = None,
+    max_evals: int | None = None,
+    seed: Any = None,
+    x0: Any = None,
+    maximize: Any = None,
+    vectorized: bool = False,
+    constraints: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    workers: int | None = None,
+    db: str | os.PathLike[str] | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> OptimizeResult:
+    """Find the best trade-offs between two to five objectives: their Pareto front.
+
+    `objectives` is their number, a list of their names, or a dict that gives each name "min" or
+    "max". `fun(x, *args)` returns a value for each, in that order or in a dict. With
+    `vectorized=True` it returns an array with a row for each point and a column for each objective.
+    Everything else is as for `minimize`.
+
+    In the result, `x` and `fun` have a row for each feasible point that no other evaluated point
+    dominates; more than `front_size` are thinned evenly. `ends` gives the row that is best in each
+    objective, and `knee` that of the best compromise. `hypervolume` is the volume that the front
+    dominates up to the point `reference`.
+    """
+    settings |= {key: value for key, value in locals().items() if key in FIELDS}
+    if objectives is None:
+        raise InputError("objectives: missing: give their number or their names")
+    return _start(fun, args, settings, callback, comm)
+
+
 def _start(
     fun: Function, args: Any, settings: dict[str, Any], callback: Any, comm: Any,
     observed: Any = None, sigma: Any = None,
@@ -182,7 +221,10 @@ def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
     for warning in outcome.result.get("warnings", ()) if outcome.leads else ():
         log.warning("%s", warning)
     if outcome.signal:
-        if outcome.leads:  # the caller gets no result, and may have no database either
+        if outcome.leads and "front_size" in outcome.result:
+            text = "\n".join(map(section_text, front_sections(outcome.result)))
+            log.warning("%s; so far:\n%s", outcome.result["message"], text)
+        elif outcome.leads:  # the caller gets no result, and may have no database either
             fun, x = (
                 outcome.result["fun"],
                 outcome.result.get("parameters", outcome.result["x"].tolist()),

@@ -20,14 +20,17 @@ from raypso.driver.capacity import check_memory
 from raypso.driver.outcome import make_result, verdict
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
+from raypso.engines.queue.front import FrontRun
 from raypso.engines.queue.run import make_queue_run
 from raypso.errors import InputError, RunError, UsersOwnExceptions
 from raypso.events import NoDriver, State
+from raypso.fronts.result import front_fields
 from raypso.kernels import tally as t
 from raypso.kernels.team import Team
 from raypso.logs import log
 from raypso.objectives.loading import Objective, with_constraints
 from raypso.objectives.returned import as_numbers, split_outputs
+from raypso.objectives.several import Several
 from raypso.swarm.group import Group
 from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials
@@ -50,7 +53,8 @@ class Swarm:
 
     Either `ask` for an iteration's points and `tell` their fitness, which visits the same points as
     `minimize`; or `suggest` any number of trials and `observe` each when it is done. It takes the
-    settings of `minimize` that concern the search.
+    settings of `minimize` that concern the search. With `objectives` it seeks their front, as
+    `pareto` does, and each point has a value for each objective in the place of a fitness.
     """
 
     def __init__(self, bounds: Any = None, **settings: Any) -> None:
@@ -141,8 +145,14 @@ class Swarm:
         self._observe(proposals.pending.rows(proposals.pending.ids == id), value, "value: got")
 
     def _observe(self, trials: Trials, values: Any, source: str) -> None:
-        fitness, _ = as_numbers(split_outputs(values, source)[0], len(trials.ids), source)
-        results = Results.of(trials, fitness.copy())
+        results = Results.of(trials)
+        if not self._settings.objectives:
+            results.fitness[:] = as_numbers(split_outputs(values, source)[0], len(results), source)[
+                0
+            ]
+        elif len(results):
+            several = Several(self._settings, source)
+            several.fill(results, several.table(values, len(results))[0])
         with UsersOwnExceptions():
             if self._worker.constraints:
                 self._worker.constraints.judge(results)
@@ -162,6 +172,11 @@ class Swarm:
         if tally.values[t.ITERATION] < 0:
             raise RunError("there is no result before the first tell() or observe()")
         best = tally.values, tally.best_position
-        _, success, message = verdict(self._settings, worker.space, *best, self._run.final_flags)
+        front = self._run.front() if isinstance(self._run, FrontRun) else None
+        flags = self._run.final_flags
+        _, success, message = verdict(self._settings, worker.space, *best, flags, front=front)
         state = worker.space, bool(worker.constraints), *best
-        return OptimizeResult(make_result(self._settings, *state, None, success, message))
+        result = make_result(self._settings, *state, None, success, message)
+        if front:
+            result |= front_fields(front, self._settings)
+        return OptimizeResult(result)

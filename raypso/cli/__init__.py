@@ -11,6 +11,7 @@ from raypso.cli.export import export
 from raypso.cli.job import job
 from raypso.cli.plot import plot
 from raypso.cli.reporting import Program
+from raypso.cli.rerun import rerun
 from raypso.cli.resume import resume
 from raypso.cli.run import run
 from raypso.cli.scale import scale
@@ -21,7 +22,7 @@ from raypso.cli.sweep import sweep
 
 @click.group(
     cls=Program,
-    commands=[run, resume, show, plot, export, scale, submit, job, sweep, doctor],
+    commands=[run, resume, show, plot, export, rerun, scale, submit, job, sweep, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(raypso.__version__, "-V", "--version", prog_name="raypso")

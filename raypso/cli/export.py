@@ -27,6 +27,8 @@ def export(
 ) -> None:
     """Write a run's positions, velocities and fitness as HDF5, CSV or NPZ.
 
+    For a run with several objectives, the default is its Pareto front as a CSV table.
+
     \b
     Examples:
       raypso export run.db
@@ -45,5 +47,5 @@ def export(
             table = "evaluations" if evaluations else "residuals"
             return click.echo(exports.export_table(record, table, output, kind, force))
         click.echo(exports.export(record, output, kind, force))
-        if not len(record.snapshots.iterations):
+        if not len(record.snapshots.iterations) and not record.front:
             click.echo(f"Note: {record.why_no_swarm}, so only its history is there", err=True)

@@ -14,6 +14,7 @@ import click
 from raypso import terminal
 from raypso.backends.ranks import is_one_of_several_ranks, launcher_rank
 from raypso.errors import InputError, Interrupted, RunError, exit_status, portable
+from raypso.report.front import front_sections
 from raypso.report.text import section_text, to_json
 
 if TYPE_CHECKING:
@@ -107,10 +108,12 @@ def _as_text(result: dict[str, Any]) -> str:
     ]
     if result["run_id"]:
         lines.append(f"Run {result['run_id']}")
-    if "violation" in result:
+    if "violation" in result and not result.get("front_size"):
         lines.append(f"Violation {result['violation']!r}")
     if "directory" in result:
         lines.append(f"Best directory {result['directory']}")
+    if "front_size" in result:
+        return "\n".join([*lines, *map(section_text, front_sections(result))])
     if "series" in result:
         from raypso.report.fit import fit_sections
 

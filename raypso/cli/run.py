@@ -26,6 +26,10 @@ def run(config: str | None, database: str | None, as_json: bool, **flags: Any) -
     given = layered(config, flags | {"db": database or flags["db"]})
     settings = settings_of(given)
     remark = choice_of_method(given, settings)
+    if settings.objectives and not (settings.db or as_json):
+        remark = (
+            "only the front's ends and knee will be printed; to keep it all, add --db or --json"
+        )
 
     from raypso.driver.run import run
     from raypso.objectives.loading import Objective

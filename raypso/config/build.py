@@ -17,12 +17,13 @@ from raypso.config.choices import (
     TOPOLOGIES,
     usual_population,
 )
+from raypso.config.objectives import directed
 from raypso.config.parameters import require_an_integer, walls_of
 from raypso.config.settings import CHOOSING_RAY, FIELDS, SWARM_ONLY, DefaultWidth, Settings
 from raypso.errors import InputError
 from raypso.logs import log
 
-_DEFAULT_PARTICLES = 40
+_DEFAULT_PARTICLES, _FRONT_PARTICLES = 40, 20
 _DEFAULT_NEIGHBORS = 5
 _DEFAULT_ITERATIONS = 1000
 # The keywords of SciPy and pyswarms, whose nearest spellings here mean something else.
@@ -69,6 +70,7 @@ def build_settings(given: Mapping[str, Given], endless: bool = False) -> Setting
     draft.settle_objective()
     draft.settle_constraints()
     draft.settle_fit()
+    draft.settle_front()
     draft.settle_method()
     draft.settle_swarm()
     draft.settle_placement()
@@ -88,7 +90,8 @@ class _Draft(dict[str, Any]):
     """Parsed values on their way to being Settings: the rules that involve more than one key."""
 
     def __init__(self, given: Mapping[str, Given]) -> None:
-        super().__init__({key: parse(key, entry) for key, entry in given.items()})
+        apart = "maximize" if "objectives" in given else None  # it may then be a list
+        super().__init__({key: parse(key, entry) for key, entry in given.items() if key != apart})
         self._given = given
 
     def error(self, key: str, cause: str) -> InputError:
@@ -206,16 +209,41 @@ class _Draft(dict[str, Any]):
                 cause = f"{source['output']} is also an input file, so stale values could be read"
                 raise self.error("observations", cause)
 
+    def settle_front(self) -> None:
+        if not (goals := self.get("objectives")):
+            if self.get("front_size", Settings.front_size) != Settings.front_size:
+                raise self.error("front_size", "applies only with objectives, or to raypso.pareto")
+            return
+        for key in "least_squares", "noisy", "target", "pattern":
+            if self.get(key, FIELDS[key].default) != FIELDS[key].default:
+                raise self.error(key, "does not apply to several objectives")
+        if self.get("function") in FUNCTIONS:
+            raise self.error("function", "a built-in gives one number, not several objectives")
+        try:
+            given = self._given.get("maximize")
+            self["objectives"] = directed(goals, values.switches(given.value) if given else ())
+        except ValueError as error:
+            raise self.error("maximize", str(error)) from None
+        lacking = [name for name, goal in goals.items() if "pattern" not in goal]
+        if len(lacking) < len(goals) and "command" not in self:
+            raise self.error("objectives", "a pattern reads the output of a command")
+        if 0 < len(lacking) < len(goals):
+            raise self.error("objectives", f"{lacking[0]} needs a pattern, as the others have")
+        for name in goals.keys() & self.get("extra_outputs", {}).keys():
+            raise self.error("extra_outputs", f"{name} is one of the objectives already")
+
     def settle_method(self) -> None:
         for_a_swarm = self.keys() & set(SWARM_ONLY) or self.get("device") == "cuda"
         method = self.setdefault("method", "classic" if for_a_swarm else "auto")
         if self.get("asynchronous") and method not in ASYNCHRONOUS_METHODS:
             raise self.error("asynchronous", f"works with {', '.join(ASYNCHRONOUS_METHODS)}")
-        if (self.get("noisy") or self["least_squares"]) and method != "auto":
+        needing_auto = [key for key in ("noisy", "objectives", "least_squares") if self.get(key)]
+        if needing_auto and method != "auto":
             causes = ", ".join(key for key in (*SWARM_ONLY, "device") if key in self)
             why = "" if "method" in self._given else f", which is selected by {causes}"
             cause = f"works only with the method auto, not with {method}{why}"
-            raise self.error("noisy", cause) if self.get("noisy") else InputError(f"a fit {cause}")
+            is_fit = self["least_squares"]
+            raise InputError(f"a fit {cause}") if is_fit else self.error(needing_auto[0], cause)
         for key in SWARM_ONLY if method == "auto" else ():
             self.pop(key, None)
         if "neighbors" in self:
@@ -239,6 +267,7 @@ class _Draft(dict[str, Any]):
         usual, is_auto = _DEFAULT_PARTICLES, self["method"] == "auto"
         if is_auto:
             usual = max(8, usual_population(self["dimensions"]))
+            usual = _FRONT_PARTICLES if self.get("objectives") else usual
         starts = len(self["x0"]) if isinstance(self.get("x0"), tuple) else 0
         usual = max(usual, starts, self.get("neighbors", 1))
         particles = self.setdefault("particles", DefaultWidth(usual) if is_auto else usual)

@@ -22,6 +22,7 @@ CUDA_TOPOLOGIES = {
 STRATEGIES = {
     "auto": "raypso.strategies.auto.strategy:Auto",
     "least squares": "raypso.strategies.least_squares.strategy:LeastSquares",
+    "pareto": "raypso.strategies.pareto.strategy:Pareto",
     "resampling": "raypso.strategies.resampling.strategy:Resampling",
     "swarm": "raypso.strategies.swarm:SynchronousSwarm",
     "asynchronous swarm": "raypso.strategies.asynchronous_swarm:AsynchronousSwarm",
@@ -90,8 +91,8 @@ EXPORTS = {kind: f"raypso.report.exports.{kind}:write" for kind in ("hdf5", "csv
 PLOTS = {
     kind: f"raypso.report.plots.{kind}:draw"
     for kind in (
-        "fit", "residuals", "correlations", "convergence", "diversity", "parameters", "scaling",
-        "animation",
+        "front", "hypervolume", "fit", "residuals", "correlations", "convergence", "diversity",
+        "parameters", "scaling", "animation",
     )
 }  # fmt: skip
 

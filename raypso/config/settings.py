@@ -7,6 +7,7 @@ from typing import Any
 from raypso.config import choices, coordinates, ray_options, values
 from raypso.config.constraints import Constraint, parse_constraints
 from raypso.config.coordinates import Range, Walls
+from raypso.config.objectives import MOST, Goal, parse_objectives
 from raypso.config.observations import Source, parse_observations
 from raypso.config.parameters import Parameter, parse_parameters
 from raypso.config.values import list_of, one_of, positive, real, switch, whole
@@ -95,6 +96,14 @@ class Settings:
     )
     loss_scale: float = setting(
         1.0, positive, "SIZE", "The weighted residual from which a robust loss sets in."
+    )
+
+    # Several objectives
+    objectives: dict[str, Goal] | None = setting(
+        None, parse_objectives, "N|NAME,NAME:max", "Seek the Pareto front of 2 to 5 objectives."
+    )
+    front_size: int = setting(
+        10_000, whole(MOST + 1), "N", "Thin a front with more points evenly to this many."
     )
 
     # Failed evaluations
@@ -211,7 +220,15 @@ class Settings:
     @property
     def sign(self) -> float:
         """Fitness times this is always minimised."""
-        return -1.0 if self.maximize else 1.0
+        return self.signs[0]
+
+    @property
+    def signs(self) -> list[float]:
+        """The same for each objective."""
+        goals = (self.objectives or {}).values()
+        return [
+            -1.0 if up else 1.0 for up in [goal["maximize"] for goal in goals] or [self.maximize]
+        ]
 
     @property
     def effective_topology(self) -> str:
@@ -281,12 +298,20 @@ FIELDS = {entry.name: entry for entry in fields(Settings)}
 PROBLEM = (
     "function", "dimensions", "bounds", "parameters", "integrality", "constraints", "maximize",
     "vectorized", "command", "templates", "files", "stdin", "output", "pattern", "least_squares",
-    "observations", "loss", "loss_scale",
+    "observations", "loss", "loss_scale", "objectives",
 )  # fmt: skip
 
 # What a resumed run may change. Placement is never inherited, since it may resume elsewhere.
 PLACEMENT = ("backend", "workers", "threads", "address", "collective", "log_level")
-LIMITS = ("iterations", "max_evals", "target", "stall", "stall_tolerance", "time_limit")
+LIMITS = (
+    "iterations",
+    "max_evals",
+    "target",
+    "stall",
+    "stall_tolerance",
+    "time_limit",
+    "front_size",
+)
 PATIENCE = (
     "timeout", "retries", "on_failure", "recoveries", "peer_timeout", "checkpoint_every",
     "lock_timeout",
@@ -307,7 +332,7 @@ SWARM_ONLY = (
 # What decides the points of a search, whoever evaluates them.
 SEARCH = (
     "dimensions", "bounds", "parameters", "integrality", "constraints", "constraint_tolerance",
-    "x0", "noisy",
+    "x0", "noisy", "objectives", "front_size",
     "maximize", "method", "particles", "init_position", "seed", "iterations", "max_evals", "target",
     "stall", "stall_tolerance", "threads", *SWARM_ONLY,
 )  # fmt: skip

@@ -10,6 +10,7 @@ from typing import Any
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
+from raypso.events import Front
 from raypso.kernels import tally as t
 from raypso.logs import log
 
@@ -26,6 +27,7 @@ class Display:
         can_draw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._on_terminal = bool(settings.log_level) and can_draw
         self._bar: Any = None
+        self.front: Front | None = None
 
     def show(self, summary: Floats) -> None:
         if not self._wanted:
@@ -38,6 +40,8 @@ class Display:
             if math.isnan(summary[t.BEST])
             else f"best fitness {summary[t.BEST]:.8g}"
         )
+        if self.front:
+            best = f"front of {self.front.size} points, hypervolume {self.front.hypervolume:.8g}"
         text = f"iteration {summary[t.ITERATION]:.0f}, {best}"
         if left is not None:
             text += f", {datetime.timedelta(seconds=round(left))} left" if left < 1e9 else ""

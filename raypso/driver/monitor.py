@@ -24,6 +24,7 @@ from raypso.events import (
     Event,
     Failure,
     Finished,
+    Front,
     LineRead,
     Log,
     Part,
@@ -32,6 +33,7 @@ from raypso.events import (
     State,
     Withdrawn,
 )
+from raypso.fronts.result import front_fields, no_front
 from raypso.kernels import tally as t
 from raypso.logs import log
 from raypso.objectives.space import Space
@@ -68,6 +70,7 @@ class Monitor:
         self._called_off = False
         self._latest: tuple[Floats, Floats] | None = None
         self._assessed: Assessed | None = None
+        self._front = no_front(job.settings) if job.settings.objectives else None
         self._began_at = float(job.checkpoint.shared["tally"][t.SECONDS]) if job.checkpoint else 0.0
         self._journal = list(job.journal)
         self._go_back()
@@ -135,6 +138,10 @@ class Monitor:
                     self._assessed = event
                     if self._recorder:
                         self._recorder.assessed(event)
+                case Front():
+                    self._front = self._display.front = event
+                    if self._recorder:
+                        self._recorder.front(event)
                 case LineRead() if self._readings:
                     self._readings.note(event)
                 case Log(rank, level, text):
@@ -191,9 +198,11 @@ class Monitor:
     def _result(self, *ending: Any) -> dict[str, Any]:
         assert self._latest
         run_id = self._recorder.run_id if self._recorder else None
-        return make_result(
-            self.job.settings, self._space, self.job.constrained, *self._latest, run_id, *ending
+        settings = self.job.settings
+        result = make_result(
+            settings, self._space, self.job.constrained, *self._latest, run_id, *ending
         )
+        return result | front_fields(self._front, settings) if self._front else result
 
     def finish(self, interrupted: Interrupted | None = None) -> Outcome:
         number = self._interruption.number or (interrupted and interrupted.number) or None
@@ -203,14 +212,14 @@ class Monitor:
         assert self._latest
         flags = self._flags | (t.INTERRUPTED if interrupted else 0)
         status, success, message = verdict(
-            self.job.settings, self._space, *self._latest, flags, number
+            self.job.settings, self._space, *self._latest, flags, number, self._front
         )
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
         outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
         if self._assessed:
             outcome.result.update(self._assessed.result_fields(outcome.result["fun"]))
-        if self._readings:
+        if self._readings and not self._front:
             self._readings.conclude(outcome.result["fun"])
         try:
             self._close(status, success, message)

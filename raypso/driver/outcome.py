@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
+from raypso.events import Front
 from raypso.kernels import tally as t
 from raypso.objectives.space import Space
 
@@ -27,11 +28,18 @@ def verdict(
     best_position: Floats,
     flags: int,
     number: int | None = None,
+    front: Front | None = None,
 ) -> tuple[str, bool, str]:
     """The status, whether the run succeeded, and why it ended."""
     best, violation = summary[t.BEST], summary[t.VIOLATION]
+    if front and front.size and not space.bounded:  # its farthest end speaks for it
+        ends = space.encode(front.values[front.ends])
+        best_position = ends[space.widths_outside(ends).max(axis=1).argmax()]
     if flags & t.UNBOUNDED:
-        return "finished", False, f"the objective returned {best}, so it has no finite optimum"
+        what = (
+            "an objective was infinite" if settings.objectives else f"the objective returned {best}"
+        )
+        return "finished", False, f"{what}, so it has no finite optimum"
     runaway = (
         None if flags & (t.ON_TARGET | t.CALLED_OFF) else _runaway(space, best_position, flags)
     )

@@ -6,19 +6,18 @@ import numpy as np
 
 from raypso.config.settings import Settings
 from raypso.engines.queue.known import MOST_KNOWN
-from raypso.events import State
+from raypso.events import State, under
 from raypso.kernels import tally as t
 from raypso.logs import log
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective
 from raypso.objectives.space import Space
 from raypso.store.checkpoints import read_checkpoint
-from raypso.store.database import Database
 from raypso.store.journal import OldEntry, read_format_1_journal, read_journal
 from raypso.store.record import Record
-from raypso.store.runs import Row
 from raypso.strategies.auto.strategy import can_restore
 from raypso.strategies.least_squares import strategy as least_squares
+from raypso.strategies.pareto import strategy as pareto
 from raypso.trials import Results, Trials
 
 
@@ -31,15 +30,13 @@ class Past:
     inheritance: list[Results] | None = None
     timings: dict[str, float] = field(default_factory=dict)
 
-    def read(self, database: Database, row: Row) -> None:
+    def read(self, record: Record) -> None:
         """Call inside a transaction."""
-        stored = row["settings"]
-        self.run_id, self.timings = row["id"], row["timings"] or {}
-        self.checkpoint = read_checkpoint(database, row["id"])
-        self.journal = read_journal(
-            database, row["id"], stored["dimensions"], stored.get("least_squares", False)
-        )
-        self.old_journal = read_format_1_journal(database, row["id"], stored["particles"])
+        database, settings = record.database, record.settings
+        self.run_id, self.timings = record.id, record.row["timings"] or {}
+        self.checkpoint = read_checkpoint(database, record.id)
+        self.journal = read_journal(database, record.id, settings)
+        self.old_journal = read_format_1_journal(database, record.id, settings.particles)
 
     def settle(self, record: Record, objective: Objective, settings: Settings) -> None:
         """Bring what an earlier release wrote into today's form."""
@@ -51,12 +48,22 @@ class Past:
             elif constraints:
                 constraints.judge(results, printed={0: outputs.tolist()})
         self.journal[:0] = [entry.results for entry in self.old_journal]
+        if settings.objectives:
+            return self._settle_front(settings)
         foreign = bool(self.old_journal)
         if self.checkpoint:
             is_old_fit = settings.least_squares and not least_squares.can_restore(self.checkpoint)
             foreign = is_old_fit or not can_restore(self.checkpoint)
         if settings.method == "auto" and foreign:
             self._inherit(record, space, bool(constraints))
+
+    def _settle_front(self, settings: Settings) -> None:
+        if self.checkpoint and not pareto.can_restore(self.checkpoint):
+            saved = under("front", self.checkpoint.shared)
+            objectives = saved["costs"] * settings.signs
+            front = Results.of(Trials(saved["ids"], saved["positions"]), objectives[:, 0].copy())
+            front.objectives, self.inheritance = objectives, [front] * bool(len(front))
+            log.warning("an earlier version began this run; today's goes on from its front")
 
     def _inherit(self, record: Record, space: Space, constrained: bool) -> None:
         """Points before the checkpoint are handed over; those after it are counted as well."""

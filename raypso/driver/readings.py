@@ -23,7 +23,7 @@ class Readings:
         self._all: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
         self._best: LineRead | None = None
-        self._warned_of_table = False
+        self._warned_of_table, self._objectives = False, settings.objectives
         self._missed: set[str] = set()
 
     def _wording(self, line: str) -> str:
@@ -36,10 +36,13 @@ class Readings:
         if read.line is None:
             return
         if not self._all:
-            log.info("read the fitness %r from the line %r", read.fitness, read.line)
+            what = ", ".join(self._objectives or [f"the fitness {read.fitness!r}"])
+            log.info("read %s from the line %r", what, read.line)
         if read.in_a_table and not self._warned_of_table:
             self._warned_of_table = True
             log.warning(
+                "the output looks like a table, and its last row is taken as the objectives: %r"
+                if self._objectives else
                 "the output looks like a table, and its last number is taken as the fitness: %r; "
                 "have the program print one misfit, give its pattern, or fit it to observations",
                 read.line,

@@ -22,10 +22,15 @@ _INPUTS = (
 
 
 def relocated(stored: dict[str, Any], db: str) -> dict[str, Any]:
-    """A record's settings, with the paths of its inputs and its `workdir` following the database.
+    """A record's settings, whose inputs and `workdir` have followed the database."""
+    stored, old_db = with_moved_inputs(stored, db), Path(os.path.abspath(stored["db"]))
+    if stored["command"] and os.path.realpath(old_db) != os.path.realpath(db):
+        return stored | {"workdir": _workdir(stored["workdir"], old_db, Path(db))}
+    return stored
 
-    If the database has come without the inputs, those stay where they are.
-    """
+
+def with_moved_inputs(stored: dict[str, Any], db: str) -> dict[str, Any]:
+    """If the database has come without the inputs, those stay where they are."""
     old_db = Path(os.path.abspath(stored["db"]))
     if os.path.realpath(old_db) == os.path.realpath(db):
         return stored
@@ -42,8 +47,6 @@ def relocated(stored: dict[str, Any], db: str) -> dict[str, Any]:
         and old_db.parent != Path(db).parent
     ):
         log.warning("the run's files are not beside %s, so it uses those in %s", db, old_db.parent)
-    if stored["command"]:
-        stored = stored | {"workdir": _workdir(stored["workdir"], old_db, Path(db))}
     return stored
 
 

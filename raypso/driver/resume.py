@@ -25,7 +25,7 @@ from raypso.objectives.space import Space
 from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.record import Record
-from raypso.store.runs import Row, given_in, read_run, result_of, settings_of
+from raypso.store.runs import Row, given_in, read_run
 
 
 def resume(
@@ -54,15 +54,15 @@ def resume(
             with database.reading():
                 row = read_run(database, run_id)
                 stack.callback(Claim(db, row["id"]).close)
-                past.read(database, row)
                 records.append(Record(database, row))
+                past.read(records[0])
             return row
 
         row = backend.on_leader(load)
         if row["status"] == "finished" and not parsed.keys() & set(LIMITS):
             if backend.leads:
                 log.info("run %d has finished; raise a limit to extend it", row["id"])
-            result = result_of(row, settings_of(row))
+            result = backend.on_leader(lambda: records[0].result)
             return Outcome(result, row["status"], row["timings"], leads=backend.leads)
         settings = backend.on_leader(lambda: _settings(row, db, changes, objective, past))
         if name == "local" and settings.ray_keys:  # which the record has only now shown
@@ -78,7 +78,7 @@ def resume(
             )
         objective = backend.everywhere(lambda: resolve(objective, settings))
         backend.on_leader(lambda: _compare_observations(records[0], objective))
-        backend.on_leader(lambda: _compare(row, objective, settings, force))
+        backend.on_leader(lambda: compare_objective(row, objective, settings, force))
         backend.on_leader(lambda: past.settle(records[0], objective, settings))
         return drive(backend, settings, objective, callback, past)
 
@@ -122,7 +122,7 @@ def _compare_observations(record: Record, objective: Objective) -> None:
         )
 
 
-def _compare(row: Row, objective: Objective, settings: Settings, force: bool) -> None:
+def compare_objective(row: Row, objective: Objective, settings: Settings, force: bool) -> None:
     if settings.command:  # a missing file is better named than reported as a change
         check_program(settings, Space(settings))
     before = row["fingerprint"]

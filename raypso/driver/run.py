@@ -207,8 +207,9 @@ def _end(monitor: Monitor | None, interrupted: Interrupted | None) -> Outcome:
     settings = monitor.job.settings
     _tidy(settings)  # before the record closes, while this process still has the run to itself
     outcome = monitor.finish(interrupted)
-    if settings.command and (directory := Directories(settings).of_result(outcome.result["fun"])):
-        outcome.result["directory"] = directory
+    if settings.command and not settings.objectives:
+        if directory := Directories(settings).of_result(outcome.result["fun"]):
+            outcome.result["directory"] = directory
     return outcome
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,23 +10,36 @@ from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.objectives.space import Space
 
+if TYPE_CHECKING:
+    from raypso.store.record import Record
+
+
+def _best_points(record: "Record", settings: Settings) -> list[Any]:
+    """Of a front: its knee, or for another front as many points as an iteration has."""
+    if not (front := record.front) or front.knee is None:
+        return list(filter(None, [record.row["best_position"]]))
+    count = min(len(front.ids), settings.particles if settings.objectives else 1)
+    along = np.linspace(0, len(front.ids) - 1, count).astype(int).tolist()
+    return front.values[list(dict.fromkeys([front.knee, *front.ends, *along]))[:count]].tolist()
+
 
 def with_start_points(settings: Settings) -> Settings:
     """Settings whose `x0`, if any, is a list of points that lie within the bounds."""
     if isinstance(settings.x0, str):
         from raypso.store.database import Database
-        from raypso.store.runs import read_run, settings_of
+        from raypso.store.record import Record
+        from raypso.store.runs import read_run
 
         path, _, number = settings.x0.rpartition(":")
         path, run_id = (path, int(number)) if number.isdecimal() else (settings.x0, None)
         with contextlib.closing(Database(path)) as database, database.reading():
-            row = read_run(database, run_id)
-        if not (point := row["best_position"]):
-            raise InputError(f"x0: run {row['id']} in {path} has no result yet")
-        earlier = Space(its_settings := settings_of(row))
-        if settings.parameters and its_settings.parameters:
-            point = earlier.by_name(np.array(point))
-        settings = replace(settings, x0=(point,))
+            record = Record(database, read_run(database, run_id))
+        if not (points := _best_points(record, settings)):
+            raise InputError(f"x0: run {record.id} in {path} has no result yet")
+        earlier = record.space
+        if settings.parameters and record.settings.parameters:
+            points = [earlier.by_name(np.array(point)) for point in points]
+        settings = replace(settings, x0=tuple(points))
         space = Space(settings)
         if not (space.bounded or settings.init_position) and space.names == earlier.names:
             start = space.start_after(earlier).T.tolist()

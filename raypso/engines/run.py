@@ -31,7 +31,7 @@ class Run(ABC):
         self._ranks, self._leads = list(range(worker.group.size + 1)), worker.group.rank == 0
         self._first_particle = split(settings.particles, worker.group.size)[worker.group.rank]
         self.tally = self._tally_kind(settings, worker.group)
-        self._drift = Drift(worker.space, self.tally)
+        self._drift = self._make_drift()
         self.iteration, self.flags = -1, 0  # the last one done, and the reasons to stop
         if job.checkpoint:
             self.tally.restore(job.checkpoint.shared)
@@ -45,6 +45,9 @@ class Run(ABC):
         self._checkpointed = self._mark()
         self._cut_short = False  # whether the last iteration lacks some of its evaluations
         self.start_clock()
+
+    def _make_drift(self) -> Drift:
+        return Drift(self.worker.space, self.tally)
 
     @abstractmethod
     def state(self) -> State:

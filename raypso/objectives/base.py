@@ -10,6 +10,7 @@ from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.events import Failure, LineRead
 from raypso.objectives.constraints import Constraints
+from raypso.objectives.several import Several
 from raypso.objectives.space import Space
 from raypso.trials import CONSTRAINTS, QUICK, SLOW, SLOW_TOGETHER, Results
 
@@ -28,6 +29,7 @@ class Evaluator(ABC):
         self._space, self._constraints, self._rank = space, constraints, rank
         self._constrained = bool(constraints)
         self.gives_details = bool(settings.db)
+        self._several = Several(settings) if settings.objectives else None
         self._typical_seconds = 0.0
         self._current: Results | None = None
         self._row = 0

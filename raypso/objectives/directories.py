@@ -31,7 +31,8 @@ class Directories:
     def __init__(self, settings: Settings) -> None:
         self._root, self._sign = Path(str(settings.workdir)), settings.sign
         self._particles = settings.particles
-        self._keeps_best = not settings.noisy  # whose best single evaluation is merely lucky
+        # With noise the best single evaluation is merely lucky, and a front has no best.
+        self._keeps_best = not (settings.noisy or settings.objectives)
         self._best: Path | None = None
         self._best_standing: tuple[float, ...] = (math.inf,)
         self._lock = threading.Lock()

@@ -71,7 +71,8 @@ def calling(objective: Objective, settings: Settings) -> Calling:
         return "pointwise"
     if settings.vectorized:
         return "vectorized"
-    return "compiled" if objective.is_jitted and not settings.least_squares else "pointwise"
+    gives_a_number = not (settings.least_squares or settings.objectives)
+    return "compiled" if objective.is_jitted and gives_a_number else "pointwise"
 
 
 def _class_of(function: Any) -> type | None:

@@ -1,5 +1,6 @@
 """Read a number from a program's output, and only one that it meant as its result."""
 
+import contextlib
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -35,8 +36,28 @@ def read_tail(file: Path, size: int) -> str:
 
 def read_number(output: str, pattern: str | None) -> Reading:
     """The last match of the pattern, or else the last word. Raises ValueError with the cause."""
-    output = _THIN_THOUSANDS.sub("", output.replace("\N{MINUS SIGN}", "-"))
+    output = _in_plain_digits(output)
     return _by_pattern(output, pattern) if pattern else _last_word(output)
+
+
+def read_last_row(output: str, count: int) -> tuple[list[float], Reading]:
+    """A last line of just `count` numbers. Raises ValueError with the cause."""
+    *above, line = _in_plain_digits(output).rstrip().rsplit("\n", _TABLE_ROWS)
+    # A comma between two digits could be a decimal one, unless every number has its point.
+    commas = "," if line.count(".") == count else r",(?=\s)"
+    words = re.sub(f";|{commas}", " ", line).split()
+    with contextlib.suppress(ValueError):
+        if len(numbers := list(map(_value, words))) == count:
+            rows = [row for row in above[1 - _TABLE_ROWS :] if _ROW.fullmatch(row[-200:])]
+            return numbers, Reading(numbers[0], line.strip(), len(rows) == _TABLE_ROWS - 1)
+    raise ValueError(
+        f"its last line, {line.strip()[-_LONGEST_LINE:]!r}, is not just {count} numbers; "
+        "give each objective its pattern"
+    )
+
+
+def _in_plain_digits(output: str) -> str:
+    return _THIN_THOUSANDS.sub("", output.replace("\N{MINUS SIGN}", "-"))
 
 
 def wording(line: str) -> str:

@@ -92,6 +92,8 @@ class Pointwise(Evaluator):
             done.outputs = [answers[i].outputs if i in answers else {} for i in range(len(done))]
         if self._settings.least_squares:
             done.residuals = residual_table([answers.get(i) for i in range(len(done))])
+        if self._several:
+            self._several.fill_from(done, answers)
         measured = None
         if constrained:
             printed = {i: answer.printed for i, answer in answers.items()}

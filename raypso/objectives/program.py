@@ -20,6 +20,7 @@ from raypso.objectives.output import Reading, read_number, read_tail
 from raypso.objectives.pointwise import PointFunction
 from raypso.objectives.returned import Answer
 from raypso.objectives.sandbox import Sandbox, ended_by
+from raypso.objectives.several import Several
 from raypso.objectives.space import Space
 from raypso.objectives.templates import Template, fill
 
@@ -35,6 +36,7 @@ class Program(PointFunction):
     ) -> None:
         self._space, self._settings = space, settings
         self._misfit = Misfit(observations, settings) if observations else None
+        self._several = Several(settings) if settings.objectives else None
         self._templates = {
             name: Template(file) for name, file in (settings.templates or {}).items()
         }
@@ -48,14 +50,16 @@ class Program(PointFunction):
         self._sandboxes[slot].warm_up()
 
     def __call__(self, values: Floats, slot: int, evaluation: int) -> Answer:
-        named = self._space.by_name(values)
         with self._in_workdir():
             self._latest[slot] = directory = self._directories.fresh(evaluation)
-            try:
-                self._run(directory, named, slot)
-                return self._read(directory, slot)
-            except ObjectiveError as error:
-                raise type(error)(error.reason, self._last_words(directory)) from None
+            return self.evaluate_in(directory, values, slot)
+
+    def evaluate_in(self, directory: Path, values: Floats, slot: int = 0) -> Answer:
+        try:
+            self._run(directory, self._space.by_name(values), slot)
+            return self._read(directory, slot)
+        except ObjectiveError as error:
+            raise type(error)(error.reason, self._last_words(directory)) from None
 
     def keep_failed(self, slot: int) -> str | None:
         with self._in_workdir():
@@ -103,6 +107,8 @@ class Program(PointFunction):
         try:
             if self._misfit:
                 answer = self._misfit.of_files(directory, output)
+            elif self._several:
+                answer, reading = self._several.of_output(text)
             else:
                 reading = read_number(text, self._settings.pattern)
                 answer = Answer(reading.value, {})

@@ -23,6 +23,7 @@ from raypso.objectives.returned import (
     valid_numbers,
 )
 from raypso.objectives.sandbox import Sandbox
+from raypso.objectives.several import Several
 from raypso.objectives.space import Space
 from raypso.trials import Outputs, Results
 
@@ -57,6 +58,7 @@ class PythonFunction(PointFunction):
     ) -> None:
         self._space, self._vectorized = space, settings.vectorized
         self._named, self._misfit = bool(settings.parameters), _misfit(objective, settings)
+        self._several = Several(settings) if settings.objectives else None
         self._sandbox = _sandbox(objective, settings, is_a_copy) if settings.timeout else None
         self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
 
@@ -71,11 +73,18 @@ class PythonFunction(PointFunction):
             return misfit.of_returned(
                 misfit.rows_of(returned, 1)[0] if self._vectorized else returned
             )
-        if isinstance(returned, float):
+        if self._several:
+            answer = self._several.of_returned(returned)
+        elif isinstance(returned, float):
             return returned
-        returned, outputs = split_outputs(returned, _SOURCE)
-        fitness = valid_numbers(returned, 1, _SOURCE).item()
-        return Answer(fitness, _by_row(outputs, 1)[0] if self._vectorized else plain(outputs))
+        else:
+            returned, outputs = split_outputs(returned, _SOURCE)
+            answer = Answer(valid_numbers(returned, 1, _SOURCE).item(), outputs)
+        if not (outputs := answer.outputs):
+            return answer
+        return answer._replace(
+            outputs=_by_row(outputs, 1)[0] if self._vectorized else plain(outputs)
+        )
 
     def warm_up(self, slot: int) -> None:
         if self._sandbox:
@@ -117,10 +126,25 @@ class Vectorized(Bulk):
         if type(returned) is not np.ndarray:
             returned, outputs = split_outputs(returned, _SOURCE)
         fitness[:], invalid = as_numbers(returned, len(positions), _SOURCE)
+        self._refuse(invalid, positions)
+        return _by_row(outputs, len(positions)) if outputs else None
+
+    def _refuse(self, invalid: dict[int, str], positions: Floats) -> None:
         for row, what in invalid.items():
             error = InvalidValueError(f"{_SOURCE} {what}")
             raise error.at(self._space.describe(positions[row]))
-        return _by_row(outputs, len(positions)) if outputs else None
+
+    def _objectives_of(self, positions: Floats, several: Several) -> tuple[Floats, list[Outputs]]:
+        """No call has a square array in or out, whose rows could be taken for its columns."""
+        count = len(positions)
+        if count == len(several.names) or (
+            count == positions.shape[1] > 1 and not self._has_answered
+        ):
+            most, last = (self._objectives_of(part, several) for part in np.split(positions, [-1]))
+            return np.concatenate([most[0], last[0]]), most[1] + last[1]
+        table, invalid, outputs = several.table(self._call(positions), count)
+        self._refuse(invalid, positions)
+        return table, _by_row(outputs, count) if outputs else [{}] * count
 
     def _fill_residuals(self, results: Results, misfit: "Misfit") -> None:
         positions, answers = results.positions, []
@@ -141,6 +165,10 @@ class Vectorized(Bulk):
         positions, fitness = results.positions, results.fitness
         if self._misfit:
             self._fill_residuals(results, self._misfit)
+        elif self._several:
+            table, extra = self._objectives_of(positions, self._several)
+            results.outputs = extra if any(extra) else None
+            self._several.fill(results, table)
         # On a square array, a function that takes a column per point would pass unnoticed.
         elif self._has_answered or self._named or not len(positions) == positions.shape[1] > 1:
             results.outputs = self._of(positions, fitness)

@@ -16,6 +16,7 @@ class Answer(NamedTuple):
     outputs: Outputs
     printed: Sequence[float] = ()  # the values of the constraints that read a program's output
     residuals: Floats | None = None  # of a fit, unless the evaluation failed
+    objectives: Sequence[float] = ()  # if there are several
 
 
 def residual_table(answers: Sequence[Answer | None]) -> Floats | None:

@@ -20,10 +20,11 @@ class EvaluationTable:
             self._constraints = max(self._constraints, block.details.shape[1] - 1 - CONSTRAINTS)
             for row in filter(None, block.outputs):
                 outputs.update(row)
-        self._outputs = list(outputs)
+        self._objectives = list(record.settings.objectives or ())
+        self._outputs = [name for name in outputs if name not in self._objectives]
         names = distinct(
             [
-                *("id", "fitness", "status", "seconds", "worker"),
+                *("id", *(self._objectives or ["fitness"]), "status", "seconds", "worker"),
                 *record.space.names,
                 *self._outputs,
                 "started",
@@ -39,9 +40,10 @@ class EvaluationTable:
 
     def _columns(self, block: Block) -> list[Any]:
         violation, *details = widened(block.details, 1 + CONSTRAINTS + self._constraints).T
+        several = [[row.get(name) for row in block.outputs] for name in self._objectives]
         return [
             block.ids,
-            block.fitness,
+            *(np.array(several, float) if several else [block.fitness]),
             np.where(np.isnan(block.fitness), "failed", "ok"),
             details[SECONDS],
             np.nan_to_num(details[WORKER], nan=-1).astype(np.int64),

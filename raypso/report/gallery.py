@@ -64,7 +64,8 @@ def files_for(
         return {output: html.report(shortened(", ".join(dbs), 100), subject, drawn)}
     if len(kinds) > 1:
         raise InputError(f"output: {output} holds one picture; for several, name a folder")
-    usual = "animation" if file_type == "gif" else "scaling" if subject.studies else "convergence"
+    usual = "front" if subject.records and subject.records[-1].front else "convergence"
+    usual = "animation" if file_type == "gif" else "scaling" if subject.studies else usual
     return {output: render(kinds[0] if kinds else usual, subject, file_type)}
 
 

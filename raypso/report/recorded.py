@@ -10,6 +10,7 @@ import numpy as np
 from raypso.arrays import Floats, Integers
 from raypso.config.build import Given, parse
 from raypso.report.evaluations import EvaluationTable
+from raypso.report.front import front_line
 from raypso.store.database import Database
 from raypso.store.record import Record, read_records
 from raypso.store.series import HISTORY, Snapshots
@@ -101,9 +102,18 @@ class RecordedRun:
 
     @functools.cached_property
     def history(self) -> dict[str, Any]:
-        """For each column of the `iterations` table, an array over all iterations."""
+        """For each column of the `iterations` table, an array over all iterations.
+
+        With several objectives, the fitness is the first, and `front_size` and `hypervolume` are
+        those of the latest measurement.
+        """
         rows = np.concatenate([np.empty(0, HISTORY), *self._record.history()])
-        return {name: rows[name].copy() for name in HISTORY.names or ()}
+        columns = {name: rows[name].copy() for name in HISTORY.names or ()}
+        if front := self._record.front:
+            counts, sizes, volumes = np.vstack([np.zeros(3), front.history]).T
+            latest = counts.searchsorted(rows["evaluations"], "right") - 1
+            columns |= {"front_size": sizes[latest].astype(int), "hypervolume": volumes[latest]}
+        return columns
 
     @functools.cached_property
     def evaluations(self) -> dict[str, Any]:
@@ -130,4 +140,5 @@ class RecordedRun:
 
     def __repr__(self) -> str:
         record = self._record
-        return f"<run {self.id} of {record.title}, {self.status}: best {record.result['fun']!r}>"
+        best = front_line(record.result) if record.front else f"best {record.result['fun']!r}"
+        return f"<run {self.id} of {record.title}, {self.status}: {best}>"

@@ -7,6 +7,7 @@ from typing import Any
 from raypso.config.remarks import ignored_settings
 from raypso.config.settings import FIELDS
 from raypso.report.fit import fit_sections
+from raypso.report.front import front_line, front_sections
 from raypso.report.text import Section, cell_text, shortened
 from raypso.store.record import Record
 
@@ -48,12 +49,18 @@ def runs_section(records: list[Record]) -> Section:
             record.name, record.status, shortened(record.objective, 40),
             shortened(record.settings.label or "", 40), record.settings.method,
             *(record.result[key] for key in ("seed", "nit", "nfev")),
-            cell_text(record.result["fun"]) + _qualifier(record),
+            _best(record),
             record.result["loop_seconds"],
         ]
         for record in records
     ]  # fmt: skip
     return Section("Runs", rows, [*headings, "best fitness", "seconds"])
+
+
+def _best(record: Record) -> str:
+    if record.front:
+        return front_line(record.result)
+    return cell_text(record.result["fun"]) + _qualifier(record)
 
 
 def _qualifier(record: Record) -> str:
@@ -65,12 +72,17 @@ def _qualifier(record: Record) -> str:
 
 def progress_line(record: Record) -> str:
     result = record.result
-    best = f"best fitness {result['fun']:.8g}{_qualifier(record)}"
+    best = (
+        front_line(result)
+        if record.front
+        else f"best fitness {result['fun']:.8g}{_qualifier(record)}"
+    )
     return f"iteration {result['nit']}, {result['nfev']} evaluations, {best}"
 
 
 def run_sections(record: Record) -> list[Section]:
-    first = _outcome(record), _best_point(record), *fit_sections(record.result)
+    result = record.result
+    first = _outcome(record), _best_point(record), *fit_sections(result), *front_sections(result)
     return list(filter(None, [*first, _settings(record), _phases(record), _failures(record)]))
 
 
@@ -79,11 +91,12 @@ def _outcome(record: Record) -> Section:
     why = row["message"]
     if record.status == "killed":
         why = "its process has gone; raypso resume continues it"
+    best = repr(result["fun"]) if record.has_result else "none yet"
     facts = {
         "objective": row["objective"],
         "label": row["label"],
         "status": f"{record.status}: {why}" if why else record.status,
-        "best fitness": repr(result["fun"]) if record.has_result else "none yet",
+        "best fitness": None if record.front else best,
         "standard error": result.get("fun_stderr"),
         "repeats": result.get("repeats"),
         "violation": result.get("violation"),
@@ -99,7 +112,7 @@ def _outcome(record: Record) -> Section:
 
 
 def _best_point(record: Record) -> Section | None:
-    if not record.has_result:
+    if record.front or not record.has_result:
         return None
     named = record.space.by_name(record.result["x"])
     rows = [(name, str(value)) for name, value in named.items()]

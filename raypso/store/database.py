@@ -14,7 +14,7 @@ from typing import Any
 from raypso.errors import InputError, LockedOut, RunError
 from raypso.store.claim import NO_LOCKS, lacks_locks
 from raypso.store.library import sqlite_utils
-from raypso.store.schema import APPLICATION_ID, FIT_TABLES, TABLES, VERSION
+from raypso.store.schema import APPLICATION_ID, LATE_TABLES, TABLES, VERSION
 from raypso.text import encodable
 
 MAGIC = b"SQLite format 3\0"
@@ -91,7 +91,7 @@ class Database:
                 needed = {
                     name for name, table in TABLES.items() if table.since <= max(1, self.version)
                 }
-                if missing := needed - {*self.tables.table_names(), *FIT_TABLES}:
+                if missing := needed - {*self.tables.table_names(), *LATE_TABLES}:
                     raise InputError(f"db: {path} holds no raypso run (no table {min(missing)})")
         except BaseException:
             self.close()

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raypso.arrays import Floats
+from raypso.config.settings import Settings
 from raypso.errors import InputError
 from raypso.store.database import Database
 from raypso.trials import Results, Trials
 
 _ID, _FITNESS, _VIOLATION, _POSITION = range(4)  # then the excess of each constraint
-# In a fit, the residuals follow, and last their number.
+# In a fit, the residuals follow, and last their number. Several objectives follow too.
 
 
 def write_journal(database: Database, run_id: int, journal: list[Results], is_fit: bool) -> None:
@@ -20,6 +21,8 @@ def write_journal(database: Database, run_id: int, journal: list[Results], is_fi
         if is_fit:
             residuals = np.empty((len(r), 0)) if r.residuals is None else r.residuals
             columns += [residuals, np.full(len(r), residuals.shape[1])]
+        if r.objectives is not None:
+            columns.append(r.objectives)
         table = np.column_stack(columns)
         return run_id, int(r.ids[0]), len(r), table.tobytes()
 
@@ -31,11 +34,11 @@ def clear_journal(database: Database, run_id: int) -> None:
         database.execute(f"DELETE FROM {table} WHERE run_id = ?", run_id)
 
 
-def read_journal(database: Database, run_id: int, dimensions: int, is_fit: bool) -> list[Results]:
+def read_journal(database: Database, run_id: int, settings: Settings) -> list[Results]:
     """In the order in which they arrived."""
     if not database.has("journal_blocks"):
         return []
-    journal, end = [], _POSITION + dimensions
+    journal, end = [], _POSITION + settings.dimensions
     sql = "SELECT count, data FROM journal_blocks WHERE run_id = ? ORDER BY rowid"
     for count, data in database.execute(sql, run_id):
         if count < 1 or len(data) % (8 * count) or len(data) < 8 * count * end:
@@ -43,7 +46,9 @@ def read_journal(database: Database, run_id: int, dimensions: int, is_fit: bool)
         table = np.frombuffer(data, "<f8").reshape(count, -1)
         trials = Trials(table[:, _ID].astype(np.int64), table[:, _POSITION:end].copy())
         results = Results.of(trials, table[:, _FITNESS].copy())
-        if is_fit:
+        if settings.objectives:
+            table, results.objectives = np.hsplit(table.copy(), [-len(settings.objectives)])
+        if settings.least_squares:
             start = table.shape[1] - 1 - int(table[0, -1])
             results.residuals = table[:, start:-1] if table[0, -1] else None
             table = table[:, :start]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from raypso.store.database import Database
 from raypso.store.library import sqlite_utils
-from raypso.store.schema import FIT_TABLES, TABLES, VERSION
+from raypso.store.schema import LATE_TABLES, TABLES, VERSION
 
 
 def _add_columns(database: Database, *names: str) -> None:
@@ -36,4 +36,4 @@ def migrate(database: Database) -> None:
             _STEPS[version](database)
         database.execute(f"PRAGMA user_version = {version}")
     _add_columns(database, "best_stderr", "repeats")  # early files of format 2 lack them too
-    database.create_tables([name for name in FIT_TABLES if not database.has(name)])
+    database.create_tables([name for name in LATE_TABLES if not database.has(name)])

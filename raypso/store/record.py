@@ -7,12 +7,14 @@ from typing import Any
 
 from raypso.calibration.observations import Observations
 from raypso.events import PHASES
+from raypso.fronts.result import front_fields
 from raypso.objectives.space import Space
 from raypso.store import runs
 from raypso.store.claim import is_claimed
 from raypso.store.database import Database
 from raypso.store.evaluations import Evaluations
 from raypso.store.fits import read_observations
+from raypso.store.fronts import read_front
 from raypso.store.series import Snapshots, history_blocks
 
 
@@ -24,6 +26,9 @@ class Record:
         self.name = str(self.id)  # whoever mixes several files adds the file's
         self.settings = settings = runs.settings_of(row)
         self.space, self.result = Space(settings), runs.result_of(row, settings)
+        self.front = read_front(database, self.id, settings) if settings.objectives else None
+        if self.front:
+            self.result |= front_fields(self.front, settings)
         # A run gives up its claim only after its last commit, which our transaction holds off.
         killed = row["status"] == "running" and not is_claimed(database.path, self.id)
         self.status = "killed" if killed else row["status"]

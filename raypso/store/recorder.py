@@ -15,11 +15,11 @@ import raypso
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
 from raypso.errors import InputError, RunError
-from raypso.events import Assessed, Details, Failure, State
+from raypso.events import Assessed, Details, Failure, Front, State
 from raypso.objectives.identity.fingerprint import describe, fingerprint, settled
 from raypso.objectives.loading import Objective
 from raypso.objectives.space import Space
-from raypso.store import checkpoints, evaluations, fits
+from raypso.store import checkpoints, evaluations, fits, fronts
 from raypso.store.claim import Claim
 from raypso.store.database import Database
 from raypso.store.journal import clear_journal, write_journal
@@ -176,6 +176,10 @@ class Recorder:
     def assessed(self, assessed: Assessed) -> None:
         change = functools.partial(fits.write_assessment, self._database, self.run_id, assessed)
         self._writer.submit(change, assessed.residuals.nbytes)
+
+    def front(self, front: Front) -> None:
+        change = functools.partial(fronts.write_front, self._database, self.run_id, front)
+        self._writer.submit(change, front.values.nbytes + front.objectives.nbytes)
 
     def withdraw(self, ids: list[int], journal: list[Results]) -> None:
         """`journal` holds what is left of it. The failures stay on record as such."""

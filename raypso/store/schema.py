@@ -12,7 +12,7 @@ class Table(NamedTuple):
     since: int = 1  # the format that brought it
 
 
-FIT_TABLES = ("observations", "fits")  # early files of format 2 lack them
+LATE_TABLES = ("observations", "fits", "fronts")  # early files of format 2 lack them
 
 TABLES = {
     "runs": Table(
@@ -133,6 +133,20 @@ TABLES = {
     ),
     "fits": Table(
         "run_id", {"run_id": int, "fitness": float, "assessment": str, "residuals": bytes}, since=2
+    ),
+    "fronts": Table(
+        "run_id",
+        {
+            "run_id": int,
+            "size": int,
+            "hypervolume": float,
+            "about": str,
+            "ids": bytes,
+            "positions": bytes,
+            "objectives": bytes,
+            "history": bytes,
+        },
+        since=2,
     ),
     "failures": Table(
         ("run_id", "iteration", "particle", "attempt"),

@@ -39,4 +39,4 @@ def make_strategy(worker: Worker) -> Strategy:
     swarm = "asynchronous swarm" if settings.asynchronous else "swarm"
     name = settings.method if settings.method in choices.STRATEGIES else swarm
     name = "least squares" if settings.least_squares else "resampling" if settings.noisy else name
-    return choices.load(choices.STRATEGIES, name)(worker)
+    return choices.load(choices.STRATEGIES, "pareto" if settings.objectives else name)(worker)

@@ -6,6 +6,7 @@ import numpy as np
 
 from raypso.arrays import Floats, Integers
 from raypso.kernels import known
+from raypso.trials import Results
 
 # Only a cheap objective gets further, and then the older half is forgotten to bound the memory.
 MOST_KNOWN = 1 << 19
@@ -15,10 +16,11 @@ _AT_FIRST = 1 << 10
 class KnownPoints:
     """Entries are numbered in the order in which their points first came."""
 
-    def __init__(self) -> None:
+    def __init__(self, objectives: int = 0) -> None:
         self.first = self._count = 0  # the oldest entry that is kept, and how many are
         self._keys = np.empty(0, np.int64)
         self._fitness, self._violation = np.empty((2, 0))
+        self._objectives = np.empty((0, objectives))
         self._resize(_AT_FIRST, 0)
 
     @property
@@ -40,25 +42,29 @@ class KnownPoints:
         self.first, self._count = self.first + forgotten, self._count - forgotten
 
         def moved(array: Any) -> Any:
-            larger = np.empty(room, array.dtype)
+            larger = np.empty((room, *array.shape[1:]), array.dtype)
             larger[: self._count] = array[forgotten : forgotten + self._count]
             return larger
 
-        self._keys, self._fitness, self._violation = map(
-            moved, (self._keys, self._fitness, self._violation)
+        self._keys, self._fitness, self._violation, self._objectives = map(
+            moved, (self._keys, self._fitness, self._violation, self._objectives)
         )
         self._buckets = np.full(2 * room, known.EMPTY)
         known.index(self._keys, self._count, self._buckets)
 
-    def settle(self, entries: Integers, fitness: Floats, violation: Floats) -> None:
+    def settle(self, entries: Integers, results: Results) -> None:
         if self.first:
             kept = entries >= self.first
-            entries, fitness, violation = entries[kept] - self.first, fitness[kept], violation[kept]
-        self._fitness[entries], self._violation[entries] = fitness, violation
+            entries, results = entries[kept] - self.first, results.rows(kept)
+        self._fitness[entries], self._violation[entries] = results.fitness, results.violation
+        if results.objectives is not None:
+            self._objectives[entries] = results.objectives
 
-    def outcomes(self, entries: Integers) -> tuple[Floats, Floats]:
-        """The fitness and violation of entries that have been settled."""
-        return self._fitness[entries - self.first], self._violation[entries - self.first]
+    def recall(self, entries: Integers, results: Results) -> None:
+        """Fill in the results of entries that have been settled."""
+        rows = entries - self.first
+        results.fitness, results.violation = self._fitness[rows], self._violation[rows]
+        results.objectives = self._objectives[rows] if self._objectives.shape[1] else None
 
     def state(self) -> dict[str, Any]:
         count = self._count
@@ -68,11 +74,13 @@ class KnownPoints:
             "keys": self._keys[:count].copy(),
             "fitness": self._fitness[:count].copy(),
             "violation": self._violation[:count].copy(),
+            "objectives": self._objectives[:count].copy(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._keys, self._fitness, self._violation = (
             state[name] for name in ("keys", "fitness", "violation")
         )
+        self._objectives = state.get("objectives", np.empty((len(self._keys), 0)))
         self.first, self._count = int(state["first"]), len(self._keys)
         self._resize(int(state["room"]), 0)

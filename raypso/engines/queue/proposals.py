@@ -21,7 +21,9 @@ class Proposals:
 
     def __init__(self, worker: Worker) -> None:
         self.strategy, self._space = make_strategy(worker), worker.space
-        self._known = KnownPoints() if self.strategy.may_skip_repeats else None
+        self._known: KnownPoints | None = None
+        if self.strategy.may_skip_repeats:
+            self._known = KnownPoints(len(worker.settings.objectives or ()))
         self._unvisited = Unvisited(worker.space, worker.repair, worker.settings.seed)
         self.next_id = 0
         self.used_up = False
@@ -91,7 +93,7 @@ class Proposals:
             repeats, entries = repeats.rows(~waits), entries[~waits]
         if len(entries):
             results = Results.of(repeats)
-            results.fitness, results.violation = self._known.outcomes(entries)
+            self._known.recall(entries, results)
             results.repeated = True
             self.strategy.tell(results)
 
@@ -109,7 +111,7 @@ class Proposals:
             asked_as, entries = asked_as[rows], entries[rows]
         self.strategy.tell(results.named(asked_as))
         if self._known:
-            self._known.settle(entries, results.fitness, results.violation)
+            self._known.settle(entries, results)
         if len(self._twins):
             rows, due = find(self._twin_entries, entries)
             self.strategy.tell(results.rows(rows[due]).named(self._twins[due]))
@@ -125,7 +127,7 @@ class Proposals:
         """Results for points that are not pending, from an earlier attempt at this run."""
         if self._known:
             entries = self._known.enter(self._values(results.positions))
-            self._known.settle(entries, results.fitness, results.violation)
+            self._known.settle(entries, results)
         self.strategy.tell(results.named(np.full(len(results), UNASKED)))
 
     def state(self) -> State:

@@ -182,6 +182,10 @@ def make_queue_run(job: Job, worker: Worker, link: Link) -> QueueRun:
         from raypso.engines.queue.fit import FitRun
 
         return FitRun(job, worker, link)
+    if job.settings.objectives:
+        from raypso.engines.queue.front import FrontRun
+
+        return FrontRun(job, worker, link)
     if not job.settings.noisy:
         return QueueRun(job, worker, link)
     from raypso.engines.queue.noisy import NoisyRun  # with `auto` and SciPy

@@ -19,7 +19,7 @@ def export(record: Record, path: str | None, kind: str | None, replace: bool) ->
         raise InputError(f"output: {path} does not end in {', '.join(_SUFFIXES)}; add --format")
     if by_name and kind and by_name != kind:
         raise InputError(f"output: {path} is not a name for --format {kind}")
-    kind = kind or by_name or "hdf5"
+    kind = kind or by_name or ("csv" if record.front else "hdf5")
     if kind == "hdf5":
         require_extra("hdf5", "HDF5")
     suffix = next(suffix for suffix, name in _SUFFIXES.items() if name == kind)

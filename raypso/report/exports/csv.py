@@ -1,4 +1,4 @@
-"""CSV: a row for each particle at each iteration kept, or for each evaluation or observation."""
+"""CSV: a row for each particle of a snapshot, point of a front, evaluation or observation."""
 
 import csv
 import io
@@ -10,12 +10,30 @@ import numpy as np
 from raypso.calibration.keys import TEXT
 from raypso.errors import InputError
 from raypso.report.evaluations import EvaluationTable
+from raypso.report.front import roles
 from raypso.store.record import Record
 from raypso.store.series import SWARM_ARRAYS
 from raypso.text import distinct
 
 
 def write(record: Record, stream: BinaryIO) -> None:
+    (_write_front if record.front else _write_swarms)(record, stream)
+
+
+def _write_front(record: Record, stream: BinaryIO) -> None:
+    result, space = record.result, record.space
+    if not (marked := roles(result)):
+        raise InputError(f"the front of run {record.id} is empty; --evaluations gives all points")
+    headings = distinct(["id", *result["objectives"], *space.names, "role"])
+    text, table = _started(record, stream, headings)
+    for row, number in enumerate(result["ids"].tolist()):
+        values = map(_as_text, space.by_name(result["x"][row]).values())
+        role = "; ".join(title for title, its_row in marked if its_row == row)
+        table.writerow([number, *result["fun"][row].tolist(), *values, role])
+    text.detach()
+
+
+def _write_swarms(record: Record, stream: BinaryIO) -> None:
     snapshots, space = record.snapshots, record.space
     if not len(snapshots.iterations):
         raise InputError(

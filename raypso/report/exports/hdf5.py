@@ -18,6 +18,8 @@ def write(record: Record, stream: BinaryIO) -> None:
     with causes_unwrapped(), h5py.File(stream, "w") as file:
         _set_attributes(file, asdict(record.settings))
         result = dict(record.result, status=record.status)
+        if record.front:
+            result.pop("parameters", None)  # too large for an attribute, and all in x
         for name in [name for name, value in result.items() if isinstance(value, np.ndarray)]:
             file[f"result/{name}"] = result.pop(name)
         _set_attributes(file["result"], result)

@@ -30,6 +30,8 @@ def write(record: Record, stream: BinaryIO) -> None:
             "names": np.array(record.space.names),
             "iterations": record.snapshots.iterations,
         }
+        if front := record.front:
+            small |= {"front_x": front.values, "front_fun": front.objectives}
         for name, array in small.items():
             add(name, array.dtype, array.shape, [array])
         add("history", HISTORY, (record.last_iteration + 1,), record.history())

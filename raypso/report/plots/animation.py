@@ -21,7 +21,7 @@ _MOST_PARTICLES = 2000
 
 
 def draw(subject: Subject) -> canvas.Drawing:
-    records = canvas.with_swarms(subject, "animation")
+    records = canvas.with_one_objective(canvas.with_swarms(subject, "animation"), "animation")
     if not (flat := [record for record in records if record.space.free.sum() == 2]):
         count = records[-1].space.free.sum()
         raise NothingToDraw(f"animation: needs 2 dimensions, and run {records[-1].id} has {count}")

@@ -98,6 +98,12 @@ def with_swarms(subject: Subject, kind: str) -> list[Record]:
     raise NothingToDraw(f"{kind}: {cause}")
 
 
+def with_one_objective(records: list[Record], kind: str) -> list[Record]:
+    if single := [record for record in records if not record.front]:
+        return single
+    raise NothingToDraw(f"{kind}: needs a run with one objective; try front or hypervolume")
+
+
 def gif_frames(figure: Any, film: Iterable[list[Any]]) -> list[Image.Image]:
     """The background is drawn once, and the frames share a palette, which keeps the file small."""
     canvas, background = figure.canvas, None

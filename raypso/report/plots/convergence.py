@@ -10,6 +10,7 @@ from raypso.store.record import Record
 def draw(subject: Subject) -> canvas.Drawing:
     if not (records := [record for record in subject.records if record.last_iteration >= 0]):
         raise NothingToDraw("convergence: no run has recorded an iteration")
+    records = canvas.with_one_objective(records, "convergence")
     constrained = any("violation" in record.result for record in records)
     what = "best feasible fitness" if constrained else "best fitness"
     return compare(records, _curve, "Convergence", what)

@@ -40,9 +40,32 @@ def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
     return Sample(points[finite], fitness[finite], iterations[finite], points[failed])
 
 
+def _of_the_front(record: Record) -> Sample:
+    """The first objective stands for the fitness, and the second gives the colour."""
+    rows = canvas.spread(len(record.result["x"]), _MOST_POINTS)
+    points, objectives = record.result["x"][rows], canvas.drawable(record.result["fun"][rows])
+    return Sample(points, objectives[:, 0], objectives[:, 1], points[:0])
+
+
 def draw(subject: Subject) -> canvas.Drawing:
-    record = canvas.with_swarms(subject, "parameters")[-1]
-    points, fitness, iterations, failed = sample(record)
+    if subject.records and (record := subject.records[-1]).result.get("front_size"):
+        points, fitness, colours, failed = _of_the_front(record)
+        best, height = (
+            record.result["x"][knee := record.result["knee"]],
+            record.result["fun"][knee, 0],
+        )
+        y_name, colour_name = (canvas.literal(name, 24) for name in record.result["objectives"][:2])
+    else:
+        record = canvas.with_one_objective(canvas.with_swarms(subject, "parameters"), "parameters")[
+            -1
+        ]
+        points, fitness, colours, failed = sample(record)
+        best, height, y_name, colour_name = (
+            record.result["x"],
+            record.result["fun"],
+            "fitness",
+            "iteration",
+        )
     if not len(fitness) or not len(free := np.flatnonzero(record.space.free)):
         raise NothingToDraw(f"parameters: run {record.id} has no finite fitness, or nothing varies")
     shown = free[:_MOST_PANELS]
@@ -50,24 +73,26 @@ def draw(subject: Subject) -> canvas.Drawing:
     columns = 2 if len(shown) == 4 else columns
     rows = math.ceil(len(shown) / columns)
     figure = canvas.new_figure(max(6, 2.2 * columns + 1.2), max(3.2, 1.9 * rows + 0.6))
-    best, scale = record.result, canvas.scale_for(fitness, record.result["fun"])
+    scale = canvas.scale_for(fitness, height)
     for panel, c in enumerate(shown):
         axes = figure.add_subplot(rows, columns, panel + 1)
-        dots = axes.scatter(points[:, c], fitness, 5, iterations, linewidths=0, rasterized=True)
-        star = canvas.drawable(np.array(best["fun"]))
-        axes.plot(best["x"][c], star, "*", color="red", markersize=9)
+        dots = axes.scatter(points[:, c], fitness, 5, colours, linewidths=0, rasterized=True)
+        star = canvas.drawable(np.array(height))
+        axes.plot(best[c], star, "*", color="red", markersize=9)
         top = np.ones(len(failed))
         axes.plot(
             failed[:, c], top, "kx", ms=4, transform=axes.get_xaxis_transform(), clip_on=False
         )
         canvas.set_scale(axes, scale)
         axes.tick_params(labelleft=panel % columns == 0)
-        axes.set_ylabel("" if panel % columns else "fitness")
+        axes.set_ylabel("" if panel % columns else y_name)
         describe_axis(record, c, axes, "x")
-    bar = figure.colorbar(dots, ax=figure.axes, label="iteration", aspect=20 * rows**0.8)
-    canvas.whole_ticks(bar.ax.yaxis)
+    bar = figure.colorbar(dots, ax=figure.axes, label=colour_name, aspect=20 * rows**0.8)
+    if not record.front:
+        canvas.whole_ticks(bar.ax.yaxis)
     part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
-    marks = "star: the best" + "; crosses: no fitness" * bool(len(failed))
+    marks = "the points of the front; star: its knee" if record.front else "star: the best"
+    marks += "; crosses: no fitness" * bool(len(failed))
     figure.suptitle(f"{canvas.caption(record)}{part}\n{marks}", size="medium")
     return canvas.Drawing(figure)
 

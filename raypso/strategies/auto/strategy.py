@@ -10,6 +10,7 @@ from raypso.strategies.auto.box import Box
 from raypso.strategies.auto.portfolio import Portfolio, in_order
 from raypso.strategies.auto.search import Context, Scores
 from raypso.strategies.inbox import Inbox
+from raypso.strategies.outbox import Outbox
 from raypso.strategies.repeatable import (
     blas_libraries,
     generator_state,
@@ -39,7 +40,8 @@ def can_restore(state: State) -> bool:
 class Auto:
     may_skip_repeats = True
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, quiet: bool = False) -> None:
+        """A `quiet` one leaves it to its owner to warn of noise."""
         settings, space = worker.settings, worker.space
         self._space, self._repair, self._sign = space, worker.repair, settings.sign
         box = self._box = Box(space, bool(settings.init_position))
@@ -49,18 +51,14 @@ class Auto:
         given = box.points(space.start_points())
         start[: len(given)] = given
         self._portfolio = Portfolio(self._context, start, len(given))
-        self._inbox = Inbox()
-        self._planned = Trials(np.arange(0), np.empty((0, len(space.low))))
-        self.diverged, self._knows_of_noise = False, settings.noisy or settings.least_squares
+        self._inbox, self._outbox = Inbox(), Outbox(len(space.low))
+        self.diverged, self._knows_of_noise = False, quiet
         blas_libraries()
 
     def ask(self, count: int) -> Trials:
-        planned = self._planned
-        if len(planned.ids) < count:
-            pieces = self._plan(count * self._rounds_at_once() - len(planned.ids))
-            planned = Trials(*map(np.concatenate, zip(planned, *pieces, strict=True)))
-        self._planned = planned.rows(slice(count, None))
-        return planned.rows(slice(count))
+        if len(self._outbox) < count:
+            self._outbox.put(self._plan(count * self._rounds_at_once() - len(self._outbox)))
+        return self._outbox.take(count)
 
     def _rounds_at_once(self) -> int:
         """A long run of narrow rounds plans a few together, which takes far less time."""
@@ -76,14 +74,18 @@ class Auto:
             self._mention_noise()
             return [Trials(ids, self._placed(points, on_walls)) for ids, points, on_walls in pieces]
 
+    @property
+    def seems_noisy(self) -> bool:
+        return self._portfolio.probe.is_clear
+
     def _mention_noise(self) -> None:
-        if not self._knows_of_noise and (probe := self._portfolio.probe).is_clear:
+        if not self._knows_of_noise and self.seems_noisy:
             self._knows_of_noise = True
             log.warning(
                 "the objective seems noisy: at almost the same point its values differ by about "
                 "%.2g, so the best fitness is partly luck; set noisy=True (--noisy) to get the "
                 "point that is best on average, and its mean",
-                probe.noise,
+                self._portfolio.probe.noise,
                 extra={"setting": "noisy"},
             )
 
@@ -116,8 +118,7 @@ class Auto:
             "version": np.array(VERSION),
             "random": generator_state(self._context.random),
         }
-        own |= self._inbox.state()
-        own |= {f"planned.{name}": rows.copy() for name, rows in self._planned._asdict().items()}
+        own |= self._inbox.state() | self._outbox.state()
         own |= prefixed("portfolio", self._portfolio.state())
         return State(0, {}, prefixed("auto", own))
 
@@ -125,7 +126,7 @@ class Auto:
         own = under("auto", state.shared)
         restore_generator(self._context.random, own["random"])
         self._inbox.restore(own)
-        self._planned = Trials(own["planned.ids"].copy(), own["planned.positions"].copy())
+        self._outbox.restore(own)
         self._portfolio = Portfolio.restored(self._context, under("portfolio", own))
 
     def snapshot(self) -> None:

@@ -49,7 +49,7 @@ class LeastSquares:
 
     def __init__(self, worker: Worker) -> None:
         settings, self._space = worker.settings, worker.space
-        self._repair, self._auto = worker.repair, Auto(worker)
+        self._repair, self._auto = worker.repair, Auto(worker, quiet=True)
         box = self._box = Box(self._space, bool(settings.init_position))
         self._context = FitContext(box, settings)
         self._descents = Descents(self._context, box.points(self._space.start_points()))

@@ -43,7 +43,7 @@ class Resampling:
     may_skip_repeats = False
 
     def __init__(self, worker: Worker) -> None:
-        self._search = Auto(worker)
+        self._search = Auto(worker, quiet=True)
         self._space, self._repair, self._sign = worker.space, worker.repair, worker.settings.sign
         self._race, self._exactness = Race(), Exactness()
         self._inbox: list[Results] = []

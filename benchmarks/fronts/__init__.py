@@ -1,0 +1,1 @@
+"""`raypso.pareto` beside pymoo and pygmo."""
