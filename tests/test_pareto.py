@@ -209,8 +209,8 @@ def test_a_small_space_of_named_parameters_is_used_up_without_a_repeat():
 
 
 def test_a_large_front_is_thinned_and_keeps_its_ends_and_knee():
-    whole, thin = (pareto(max_evals=2000, front_size=size) for size in (None, 30))
-    assert len(thin.x) == 30 < thin.front_size == len(whole.x) and set(thin.ids) < set(whole.ids)
+    whole, thin = (pareto(max_evals=2000, front_size=size) for size in (None, 15))
+    assert len(thin.x) == 15 < thin.front_size == len(whole.x) and set(thin.ids) < set(whole.ids)
     assert (thin.ids[[0, thin.knee, -1]] == whole.ids[[0, whole.knee, -1]]).all()
     gaps, holes = (np.linalg.norm(np.diff(r.fun, axis=0), axis=1) for r in (thin, whole))
     assert gaps.max() < 2 * gaps.min() + holes.max() < 3 * gaps.min()
@@ -284,3 +284,21 @@ def test_a_swarm_takes_results_in_any_order():
     ids = np.array(sorted(values))
     assert sorted(swarm.result.ids) == ids[front_of(np.array([values[n] for n in ids]))].tolist()
     assert moocore.hypervolume(swarm.result.fun, [3, 3]) > 0.97 * 7.5
+
+
+def test_noise_is_mentioned_once(caplog):
+    random = np.random.default_rng(1)
+    pareto(lambda x: two_bowls(x) + random.normal(0, 0.05, 2), max_evals=2000)
+    assert caplog.text.count("seem noisy") == 1 and "noisy=True" not in caplog.text
+    caplog.clear()
+    pareto(max_evals=2000)
+    assert not caplog.text
+
+
+def test_a_start_on_a_local_front_does_not_hold_the_search():
+    def two_valleys(x):
+        height = min(0.5 + ((x[1:] - 0.15) ** 2).sum(), 4 * ((x[1:] - 0.8) ** 2).sum())
+        return x[0] + height, 1 - x[0] + height
+
+    result = pareto(two_valleys, [(0, 1)] * 4, x0=[0.5, 0.15, 0.15, 0.15], max_evals=6000)
+    assert np.median(result.fun.sum(axis=1)) < 1.01

@@ -140,6 +140,14 @@ def test_an_extended_run_is_the_unbroken_one(stop):
     assert first["front_size"][-1] == len(unbroken.x)
 
 
+def test_a_run_that_is_extended_again_and_again_is_the_unbroken_one():
+    """It is long enough for several scouts and colonies, and plans rounds ahead."""
+    pareto(db="a.db", max_evals=1000, record="best")
+    for stop in 2510, 4330, 7000:
+        extended = raypso.resume("a.db", two_bowls, max_evals=stop)
+    assert same_front(extended, pareto(max_evals=7000))
+
+
 def test_a_resume_may_thin_the_front_anew():
     assert len(pareto(db="a.db", front_size=10).x) == 10
     assert same_front(raypso.resume("a.db", two_bowls, front_size=1000), pareto())

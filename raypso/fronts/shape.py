@@ -38,10 +38,12 @@ def useful_span(front: Floats, span: Floats) -> Floats:
 
 def normalised(front: Floats) -> Floats:
     """0 at the best value of each objective, and 1 at the worst that is no outlier."""
-    quarter = len(front) // 4
+    quarter, whole = len(front) // 4, span_of(front)
     middle = span_of(np.sort(front, axis=0)[[quarter, -1 - quarter]])
     with np.errstate(over="ignore"):
-        return _in_units(front, useful_span(front, np.where(middle > 0, middle, span_of(front))))
+        # On the scale of a vast outlier, all the other points would look like outliers.
+        guess = np.where((middle > 0) & (middle < _LEAST_TRADE * whole), 4 * middle, whole)
+        return _in_units(front, useful_span(front, guess))
 
 
 def ends_of(shares: Floats) -> Integers:

@@ -36,9 +36,6 @@ class Leaders(Stateful):
         self.excess = np.empty((0, 0))
         self.ideal, self.span = np.zeros(objectives), np.ones(objectives)
 
-    def __len__(self) -> int:
-        return len(self.points)
-
     def shares(self, costs: Floats) -> Floats:
         return ((costs - self.ideal) / self.span).clip(-FARTHEST, FARTHEST)
 
@@ -55,12 +52,12 @@ class Leaders(Stateful):
         if self.feasible:
             rows = violation == 0
             gains[:, rows] = np.sqrt(self._leads_of(costs[rows]).clip(0, 1))
-        elif len(self):
+        elif len(self.points):
             gains[:] = violation < self.violation.min()
         return gains
 
     def admit(
-        self, points: Floats, costs: Floats, violation: Floats, excess: Floats, size: int
+        self, size: int, points: Floats, costs: Floats, violation: Floats, excess: Floats
     ) -> None:
         points, costs = np.concatenate([self.points, points]), np.concatenate([self.costs, costs])
         violation = np.concatenate([self.violation, violation])

@@ -10,6 +10,7 @@ from raypso.strategies.auto.box import Box
 from raypso.strategies.auto.search import Context
 from raypso.strategies.inbox import Inbox
 from raypso.strategies.outbox import Outbox
+from raypso.strategies.pareto.colony import Colony
 from raypso.strategies.pareto.leaders import Leaders
 from raypso.strategies.pareto.moves import Moves
 from raypso.strategies.pareto.scout import Scout
@@ -19,7 +20,8 @@ from raypso.swarm.worker import Worker
 from raypso.trials import Results, Trials
 
 VERSION = 1  # of the state. A run that another version began goes on from its front.
-_SCATTER, _STRIDE = SCOUT + 1, 16  # an id is a point's number times the stride, plus its kind
+_COLONY, _SCATTER = SCOUT + 1, SCOUT + 2
+_STRIDE = 16  # an id is a point's number times the stride, plus its kind
 _FIRST_SCATTER = 40
 # A run plans a share of its evaluations so far at once, within two limits. That takes less time.
 _AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 0.01, 8, 200
@@ -47,6 +49,7 @@ class Pareto:
         self._leaders = Leaders(context, len(self._signs))
         self._moves, self._shares = Moves(context), Shares(context)
         self._scout: Scout | None = None
+        self._colony: Colony | None = None
         self._inbox, self._outbox = Inbox(), Outbox(len(worker.space.low))
         self._count = 0  # of the points planned or adopted
         self.diverged = self._knows_of_noise = False
@@ -61,11 +64,13 @@ class Pareto:
 
     def _plan(self, count: int) -> list[Trials]:
         numbers = np.arange(self._count, self._count + count)
-        if self._count < _FIRST_SCATTER or len(self._leaders) < 2:
+        if self._count < _FIRST_SCATTER or len(self._leaders.points) < 2:
             pieces = [self._placed(numbers * _STRIDE + _SCATTER, self._scattered(count))]
         else:
-            moves = self._shares.deal(count, self._count)
-            pieces = [self._scouted(count - len(moves))] if count > len(moves) else []
+            moves, scouting, colonising = self._shares.deal(count, self._count)
+            pieces = [self._scouted(scouting)] if scouting else []
+            if colonising:
+                pieces.append(self._colonised(numbers[-colonising:]))
             if len(numbers := numbers[: len(moves)]):
                 points = self._moves.make(self._leaders, moves, numbers)
                 pieces.append(self._placed(numbers * _STRIDE + moves, points))
@@ -94,6 +99,11 @@ class Pareto:
             )
         return Trials(ids * _STRIDE + SCOUT, positions)
 
+    def _colonised(self, numbers: Integers) -> Trials:
+        if not self._colony or self._colony.is_over:
+            self._colony = Colony(self._context, len(self._signs), self._count, self._colony)
+        return self._placed(numbers * _STRIDE + _COLONY, self._colony.make(numbers))
+
     def _placed(self, ids: Integers, points: Floats) -> Trials:
         positions = self._box.positions(points)
         self._worker.confine(positions)
@@ -119,10 +129,11 @@ class Pareto:
         self._moves.remember(numbers[(gains[1] > 0) & (kinds < SCOUT)])
         self._shares.reward(kinds, gains, self._count)
         size = _LEADERS_AN_OBJECTIVE * len(self._signs) + int(_LEADERS_AN_EVALUATION * self._count)
-        leaders.admit(
-            self._box.points(results.positions[usable]), costs[usable],
-            results.violation[usable], results.excess[usable], min(size, _MOST_LEADERS),
-        )  # fmt: skip
+        columns = self._box.points(results.positions), costs, results.violation, results.excess
+        leaders.admit(min(size, _MOST_LEADERS), *(column[usable] for column in columns))
+        if colony := self._colony:
+            if (own := usable & (kinds == _COLONY) & (numbers >= colony.born)).any():
+                colony.leaders.admit(colony.size, *(column[own] for column in columns))
 
     def state(self) -> State:
         own = {
@@ -134,6 +145,7 @@ class Pareto:
         own |= prefixed("leaders", self._leaders.state()) | prefixed("moves", self._moves.state())
         own |= prefixed("shares", self._shares.state())
         own |= prefixed("scout", self._scout.state() if self._scout else {})
+        own |= prefixed("colony", self._colony.state() if self._colony else {})
         return State(0, {}, prefixed("pareto", own))
 
     def restore(self, state: State) -> None:
@@ -147,6 +159,8 @@ class Pareto:
         self._shares = Shares.restored(context, under("shares", own))
         if saved := under("scout", own):
             self._scout = Scout.of(context, self._worker, saved)
+        if saved := under("colony", own):
+            self._colony = Colony.restored(context, saved)
 
     def snapshot(self) -> None:
         return None
