@@ -24,11 +24,14 @@ _SIZE = {"chunks": 2, "walltime": "1m", "name": "doctor"}
 
 @click.command()
 @click.option("--job", "in_a_job", is_flag=True,
-              help="Check the cluster instead, by submitting a short job.")  # fmt: skip
+              help="Check the cluster's compute nodes by submitting a short job.")  # fmt: skip
 @request_flags([key for key in REQUEST_FIELDS if key not in _OF_A_RUN], _SHAPE | _SIZE)
 @json_flag
 def doctor(in_a_job: bool, as_json: bool, site: str | None, **flags: Any) -> None:
-    """Check what raypso can use here. Exits with 1 if something is broken, not just absent.
+    """Check what raypso can use on this machine or cluster.
+
+    Each problem is printed with its fix. The exit status is 1 if something is broken, but not if
+    an optional part is merely absent. The options that describe a batch job need --job.
 
     \b
     Examples:

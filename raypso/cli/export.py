@@ -9,12 +9,15 @@ from raypso.config.choices import EXPORTS
 
 @click.command()
 @click.argument("db")
-@click.option("--run", "run_id", type=int, metavar="ID", help="Which run. [the latest]")
-@click.option("-o", "--output", metavar="FILE", help="Ends in .h5, .csv or .npz. [DB-ID.h5]")
+@click.option("--run", "run_id", type=int, metavar="ID", help="The run to export. [the latest]")
+@click.option("-o", "--output", metavar="FILE",
+              help="The file to write, ending in .h5, .csv or .npz. [DB-ID.h5]")  # fmt: skip
 @click.option("--format", "kind", type=click.Choice(list(EXPORTS), case_sensitive=False),
-              help="[by the file's name, else hdf5]")  # fmt: skip
-@click.option("--evaluations", is_flag=True, help="Write a CSV row for each evaluation instead.")
-@click.option("--residuals", is_flag=True, help="Write a CSV row for each observation of a fit.")
+              help="The format to write. [from the file's name, else hdf5]")  # fmt: skip
+@click.option("--evaluations", is_flag=True,
+              help="Write a CSV table with a row for each evaluation instead.")  # fmt: skip
+@click.option("--residuals", is_flag=True,
+              help="Write a CSV table with a row for each observation of a fit.")  # fmt: skip
 @force_flag
 def export(
     db: str,

@@ -12,11 +12,15 @@ _PLACEMENT = ("scheduler", "backend", "workers", "threads", "container", "image"
 @click.command()
 @click.argument("config", required=False)
 @click.option("--folder", required=True, metavar="DIR",
-              help="Shared by all nodes. A later job with it resumes the run.")  # fmt: skip
-@click.option("--stop-after", type=float, metavar="SECONDS", help="Checkpoint and stop by then.")
+              help="The job's folder, which all nodes must share. A later job with the same "
+              "folder resumes the run.")  # fmt: skip
+@click.option("--stop-after", type=float, metavar="SECONDS",
+              help="Save a checkpoint and stop after this many seconds.")  # fmt: skip
 @job_flags(_PLACEMENT)
 def job(config: str | None, folder: str, stop_after: float | None, **flags: Any) -> None:
-    """Inside a job script: run CONFIG on the allotted nodes. `submit` writes such scripts.
+    """Run CONFIG on the nodes of the current batch job.
+
+    Use this command inside a PBS or Slurm job script. `raypso submit` writes such scripts for you.
 
     \b
     Example:

@@ -21,7 +21,12 @@ from raypso.config.settings import FIELDS
 
 
 def request_flags(keys: Iterable[str], other_defaults: Mapping[str, Any] = {}) -> Decorator:
-    site = click.option("--site", metavar="FILE", help="Defaults. [~/.config/raypso/site.toml]")
+    site = click.option(
+        "--site",
+        metavar="FILE",
+        help="A TOML file of defaults for the batch job's options. "
+        "[$RAYPSO_SITE, else ~/.config/raypso/site.toml]",
+    )
     request = setting_flags(keys, table=REQUEST_FIELDS, other_defaults=other_defaults)
     return lambda command: request(site(command))
 

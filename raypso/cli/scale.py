@@ -20,14 +20,21 @@ _OWN = ("backend", "workers", "threads", "db", "record")
 
 @click.command()
 @click.argument("config", required=False)
-@click.option("--backend", type=click.Choice(list(BACKENDS)), help="[ray with workers, else local]")
-@click.option("--workers", callback=counts, metavar="P,P,...", help="[1,2,4... for ray and mpi]")
-@click.option("-m", "--threads", callback=counts, metavar="T,T,...", help="[1,2,4... for local]")
+@click.option("--backend", type=click.Choice(list(BACKENDS)),
+              help="The backend to time. [ray with several workers, else local]")  # fmt: skip
+@click.option("--workers", callback=counts, metavar="P,P,...",
+              help="The numbers of workers to try. [1,2,4... for ray and mpi]")  # fmt: skip
+@click.option("-m", "--threads", callback=counts, metavar="T,T,...",
+              help="The numbers of threads per worker to try. [1,2,4... for local]")  # fmt: skip
 @click.option("--mode", type=click.Choice(["strong", "weak", "both"]), default="strong",
-              help="Weak scaling gives each core the config's particles. [strong]")  # fmt: skip
-@click.option("--repeats", type=click.IntRange(1), default=3, metavar="N", help="[3]")
-@click.option("--db", default="scale.db", metavar="FILE", help="Where the study goes. [scale.db]")
-@click.option("--record", default="best", metavar="swarm|best", help="What each run keeps. [best]")
+              help="Strong scaling keeps the number of particles fixed. Weak scaling multiplies "
+              "it by the number of cores. [strong]")  # fmt: skip
+@click.option("--repeats", type=click.IntRange(1), default=3, metavar="N",
+              help="How often to time each combination. The fastest run counts. [3]")  # fmt: skip
+@click.option("--db", default="scale.db", metavar="FILE",
+              help="The SQLite file in which to store the timings. [scale.db]")  # fmt: skip
+@click.option("--record", default="best", metavar="swarm|best",
+              help="Record every particle (swarm), or only summaries (best). [best]")  # fmt: skip
 @setting_flags(key for key in FIELDS if key not in _OWN)
 @json_flag
 @quiet_flag
@@ -41,7 +48,10 @@ def scale(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Time CONFIG over workers x threads, and print speed-up, efficiency and the phases.
+    """Measure how CONFIG speeds up with more workers and threads.
+
+    Each combination of --workers and --threads runs in a fresh process. A table then gives its
+    speed-up over one thread, its efficiency, and the time spent in each phase of an iteration.
 
     \b
     Example:

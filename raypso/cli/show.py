@@ -10,10 +10,13 @@ from raypso.report.text import section_text, to_json
 @click.command()
 @click.argument("db")
 @click.option("--run", "run_id", type=int, metavar="ID", help="Describe this run in full.")
-@click.option("--follow", is_flag=True, help="Watch the run, by default the latest, to its end.")
+@click.option("--follow", is_flag=True,
+              help="Print the progress of --run, or the latest run, until it ends.")  # fmt: skip
 @json_flag
 def show(db: str, run_id: int | None, follow: bool, as_json: bool) -> None:
-    """List the runs and scaling studies in DB, or describe one run. It may still be going.
+    """List the runs and scaling studies in DB, or describe one run.
+
+    DB is a database that raypso has written. You can read it while a run is still going.
 
     \b
     Examples:

@@ -9,10 +9,13 @@ from raypso.cli.job_options import job_flags, problem_and_request
 @click.argument("config", required=False)
 @click.option("--dry-run", is_flag=True, help="Print the job script, and submit nothing.")
 @click.option("--chain", type=click.IntRange(0, 100), default=0, metavar="N",
-              help="Queue N more jobs, each resuming the run if it is not done.")  # fmt: skip
+              help="Queue N follow-on jobs. Each resumes the run if it has not ended.")  # fmt: skip
 @job_flags()
 def submit(config: str | None, dry_run: bool, chain: int, **flags: Any) -> None:
-    """Run CONFIG as a PBS or Slurm job, which stops with a checkpoint before its walltime.
+    """Submit CONFIG as a PBS or Slurm batch job.
+
+    The job's script and log go to a new folder under raypso-jobs/. Shortly before the walltime is
+    up, the run saves a checkpoint and stops, so that another job can resume it.
 
     \b
     Example:

@@ -16,14 +16,23 @@ _GRID = ("workers", "threads", "chunks", "place")
 
 @click.command()
 @click.argument("config", required=False)
-@click.option("--workers", callback=counts, default="1", metavar="P,P,...")
-@click.option("-m", "--threads", callback=counts, default="1", metavar="T,T,...")
-@click.option("--chunks", callback=counts, default="1", metavar="N,N,...")
-@click.option("--place", metavar="HOW,HOW,...", help="Such as pack,scatter:excl.")
-@click.option("--repeats", type=click.IntRange(1), default=1, metavar="N", help="[1]")
-@click.option("--max-queued", type=click.IntRange(1), default=15, metavar="N", help="[15]")
-@click.option("--folder", default="raypso-sweep", metavar="DIR", help="[raypso-sweep]")
-@click.option("--poll", type=click.FloatRange(0.01), default=30, metavar="SECONDS", help="[30]")
+@click.option("--workers", callback=counts, default="1", metavar="P,P,...",
+              help="The numbers of workers to try. [1]")  # fmt: skip
+@click.option("-m", "--threads", callback=counts, default="1", metavar="T,T,...",
+              help="The numbers of threads to try in each worker. [1]")  # fmt: skip
+@click.option("--chunks", callback=counts, default="1", metavar="N,N,...",
+              help="The numbers of chunks to try. A chunk is a group of cores within one "
+              "node. [1]")  # fmt: skip
+@click.option("--place", metavar="HOW,HOW,...",
+              help="The placements of the chunks to try, such as pack,scatter:excl.")  # fmt: skip
+@click.option("--repeats", type=click.IntRange(1), default=1, metavar="N",
+              help="How often to time each combination. The fastest run counts. [1]")  # fmt: skip
+@click.option("--max-queued", type=click.IntRange(1), default=15, metavar="N",
+              help="The most jobs to have queued or running at once. [15]")  # fmt: skip
+@click.option("--folder", default="raypso-sweep", metavar="DIR",
+              help="The folder for the sweep's jobs and results. [raypso-sweep]")  # fmt: skip
+@click.option("--poll", type=click.FloatRange(0.01), default=30, metavar="SECONDS",
+              help="How long to wait between checks of the queue. [30]")  # fmt: skip
 @click.option("--dry-run", is_flag=True, help="List the jobs, and submit nothing.")
 @job_flags([key for key in REQUEST_FIELDS if key not in (*_GRID, "cores", "name")])
 @json_flag
@@ -37,7 +46,10 @@ def sweep(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Time CONFIG as a grid of batch jobs. Run the same command again to pick up where it was.
+    """Measure how CONFIG scales on a cluster, using batch jobs.
+
+    A job is submitted for each combination of --workers, --threads, --chunks and --place that has
+    no more chunks than workers. If the sweep is interrupted, run the same command to continue it.
 
     \b
     Example:

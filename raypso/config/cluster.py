@@ -56,34 +56,65 @@ def _lines(value: Any) -> tuple[str, ...]:
 @dataclass(frozen=True)
 class Request:
     scheduler: str | None = setting(
-        None, one_of(SCHEDULERS), "pbs|torque|slurm", "[the one that is installed]"
+        None,
+        one_of(SCHEDULERS),
+        "pbs|torque|slurm",
+        "The cluster's batch system. [the one that is installed]",
     )
-    chunks: int = setting(1, whole(1), "N", "Groups of cores, each within one node.")
-    cores: int = setting(1, whole(1), "N", "Cores in each chunk.")
-    memory: int | None = setting(None, _memory, "SIZE", "Memory for each chunk, such as 8gb.")
+    chunks: int = setting(
+        1, whole(1), "N", "How many chunks to ask for. A chunk is a group of cores within one node."
+    )
+    cores: int = setting(1, whole(1), "N", "The number of cores in each chunk.")
+    memory: int | None = setting(None, _memory, "SIZE", "The memory for each chunk, such as 8gb.")
     place: str | None = setting(
         None,
         one_of(_PLACES, excl="free:excl"),
         "HOW",
-        "pack or scatter; add :excl for whole nodes.",
+        "Put all chunks on one node (pack), or each on its own (scatter). Add :excl to reserve "
+        "whole nodes.",
     )
-    queue: str | None = setting(None, _word, "NAME", "Queue or partition.")
-    account: str | None = setting(None, _word, "NAME", "Account to charge.")
-    walltime: int = setting(3600, _walltime, "TIME", "HH:MM:SS, or such as 90m. [01:00:00]")
-    name: str | None = setting(None, values.text, "NAME", "The job's name. [the config's]")
+    queue: str | None = setting(None, _word, "NAME", "The PBS queue or Slurm partition to use.")
+    account: str | None = setting(None, _word, "NAME", "The account to charge for the job.")
+    walltime: int = setting(
+        3600,
+        _walltime,
+        "TIME",
+        "The job's time limit, as HH:MM:SS or with a unit, such as 90m. [01:00:00]",
+    )
+    name: str | None = setting(
+        None, values.text, "NAME", "The job's name. [the config file's name]"
+    )
     setup: tuple[str, ...] = setting(
-        (), _lines, "LINE", "A shell line to run first, such as module load. May be repeated."
+        (),
+        _lines,
+        "LINE",
+        "A shell line that the job runs first, such as module load. You may give several.",
     )
     container: str | None = setting(
-        None, one_of(("udocker", "apptainer")), "udocker|apptainer", "Run in a container."
+        None,
+        one_of(("udocker", "apptainer")),
+        "udocker|apptainer",
+        "Run in a container, using this engine.",
     )
-    image: str = setting("raypso", values.text, "NAME", "udocker's container, or a .sif file.")
+    image: str = setting(
+        "raypso",
+        values.text,
+        "NAME",
+        "The name of the udocker container, or Apptainer's .sif file.",
+    )
     backend: str = setting(
         "auto", one_of(("auto", "ray", "mpi", "local")), "auto|ray|mpi|local",
-        "auto is Ray, and MPI if Ray cannot start.",
+        "How to run the workers. auto uses Ray, or MPI if Ray cannot start.",
     )  # fmt: skip
-    workers: int | None = setting(None, whole(1), "P", "[as many as the cores allow]")
-    threads: int | None = setting(None, whole(1), "T", "Threads in each worker. [1, or the rest]")
+    workers: int | None = setting(
+        None, whole(1), "P", "The number of worker processes. [as many as the cores allow]"
+    )
+    threads: int | None = setting(
+        None,
+        whole(1),
+        "T",
+        "The number of threads in each worker. [the cores divided among the workers]",
+    )
 
 
 REQUEST_FIELDS = {field.name: field for field in fields(Request)}
