@@ -53,6 +53,11 @@ def reap() -> dict[int, int]:
     return ended
 
 
+def shell_status(status: int) -> int:
+    """A shell's status for one of subprocess's, where a signal is negative."""
+    return status if status >= 0 else 128 - status
+
+
 def kill_descendants() -> dict[int, int]:
     import psutil
 

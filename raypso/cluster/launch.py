@@ -23,7 +23,7 @@ from raypso.cluster.submit import Problem
 from raypso.config.cluster import Request
 from raypso.errors import InputError
 from raypso.objectives.thread_counts import unclaimed_variables, without_numba
-from raypso.processes import WARNING_SIGNALS, is_unhandled
+from raypso.processes import WARNING_SIGNALS, is_unhandled, shell_status
 
 _STOP_SECONDS = 12
 # These describe one host or one task, and each has its own.
@@ -200,7 +200,7 @@ class Launcher:
         if process.poll() is None:
             (self._shared / node.STOP).touch()
             _end([process], self._stop_seconds)
-        return process.returncode if process.returncode >= 0 else 128 - process.returncode
+        return shell_status(process.returncode)
 
 
 def _address_of(hosts: list[str]) -> str:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from raypso.backends.ray.runtime import quiet_environment, rays_folder
 from raypso.cluster.shared_files import is_published, publish
-from raypso.processes import adopt_orphans, kill_descendants
+from raypso.processes import adopt_orphans, kill_descendants, shell_status
 
 PLAN, ADDRESS, READY, FAILED, STOP, DONE = "plan", "address", "ready", "failed", "stop", "done"
 
@@ -129,8 +129,7 @@ class _Node:
         # The driver hears of a signal through the stop file, and needs Ray until it has saved.
         signal.signal(signal.SIGTERM, lambda *_: (self._shared / STOP).touch())
         command = [sys.executable, *self.plan.command, "--address", f"{address}:{port}"]
-        status = subprocess.run(command, env=self._variables).returncode
-        return status if status >= 0 else 128 - status
+        return shell_status(subprocess.run(command, env=self._variables).returncode)
 
     def follow(self) -> int:
         self._await("the head", lambda: is_published(self._shared, ADDRESS))

@@ -21,7 +21,7 @@ from raypso.errors import InputError, ObjectiveError
 from raypso.objectives.instance import built
 from raypso.objectives.loading import Objective, call
 from raypso.objectives.packing import unpack
-from raypso.processes import STOP_SIGNALS, adopt_orphans, kill_descendants, reap
+from raypso.processes import STOP_SIGNALS, adopt_orphans, kill_descendants, reap, shell_status
 from raypso.terminal import closed_output_tolerated
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -66,8 +66,7 @@ def _guard(caller: int) -> None:
     while status is None and not select.select([0], [], [], 0.2)[0]:
         status = reap().get(caller)
     killed = kill_descendants()
-    status = killed[caller] if status is None else status
-    os._exit(status if status >= 0 else 128 - status)
+    os._exit(shell_status(killed[caller] if status is None else status))
 
 
 def _die_with_guardian(descriptor: int) -> None:
