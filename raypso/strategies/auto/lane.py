@@ -7,8 +7,6 @@ from raypso.kernels.merit import WORST
 from raypso.strategies.auto.search import Context, Scores, Search, Stateful
 from raypso.trials import widened
 
-_PATIENCE = 10  # widths of other results, after which the missing ones count as failed
-
 
 class Lane(Stateful):
     """Its points are numbered, through all the searches that it runs one after another."""
@@ -68,8 +66,7 @@ class Lane(Stateful):
         """In step, a batch is never closed before it is whole."""
         if not self.search or self.unasked or not len(self.points):
             return False
-        patience = _PATIENCE * max(self.context.width, len(self.points))
-        if self.arrived.all() or self.waited > patience:
+        if self.arrived.all() or self.waited > self.context.patience(len(self.points)):
             return True
         return self.waited > 0 and self.search.suffices(self.arrived > 0)
 

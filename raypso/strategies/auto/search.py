@@ -12,6 +12,7 @@ from raypso.strategies.auto.box import Box
 # Above this many dimensions, searches learn a scale for each coordinate but no rotation.
 MOST_ROTATED = 100
 _HOPELESS = 3e-3  # the recent gain, as a share of what is still lacking
+_PATIENCE = 10  # widths
 
 
 class Scores(NamedTuple):
@@ -60,6 +61,10 @@ class Context:
         self.box, self.width, self.random = box, width, random
         self.incumbent = unknown_at(box.home.mean(axis=0))
         self.noise = 0.0  # the standard deviation of the cost near the incumbent
+
+    def patience(self, size: int) -> int:
+        """After so many other results, those that a batch of this size lacks count as failed."""
+        return _PATIENCE * max(self.width, size)
 
     def is_hopeless(self, recent_gain: float, cost: float) -> bool:
         """Whether a search has all but settled above the best that is already known."""

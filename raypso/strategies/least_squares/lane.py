@@ -12,8 +12,6 @@ from raypso.trials import Results, Trials, joined, widened
 
 S = TypeVar("S", bound=FitSearch)
 
-_PATIENCE = 10  # widths of other results, after which the missing ones count as failed
-
 
 def samples_of(results: Results, first: int, context: FitContext) -> Samples:
     """A point that was answered from memory has no residuals, so it is of no more use."""
@@ -63,7 +61,7 @@ class FitLane(Stateful, Generic[S]):
         if begin < end:
             self._arrived.append(results.rows(np.arange(begin, end)))
         # In step, a batch is never closed before it is whole.
-        size, patience = len(self.points), _PATIENCE * max(self.context.width, len(self.points))
+        size, patience = len(self.points), self.context.patience(len(self.points))
         if size and (sum(map(len, self._arrived)) == size or self.waited > patience):
             self._close()
 
