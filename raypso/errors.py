@@ -132,6 +132,11 @@ def listed(words: list[str], most: int = 12) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def first_few(words: list[str], most: int) -> str:
+    """For a message: a, b, c; or a, b and 5 more."""
+    return ", ".join(words[:most]) + f" and {len(words) - most} more" * (len(words) > most)
+
+
 def in_units(size: float) -> str:
     """Bytes, for a message."""
     for unit in "B", "kB", "MB", "GB", "TB":

@@ -9,7 +9,7 @@ from raypso.arrays import Floats
 from raypso.config.coordinates import as_range
 from raypso.config.parameters import walls_of
 from raypso.config.settings import Settings
-from raypso.errors import InputError
+from raypso.errors import InputError, first_few
 
 # The walls that stand in for an open side. A search that gets this far has diverged.
 DIVERGED_AT = 1e100  # cubes still fit float64
@@ -199,8 +199,7 @@ class Space:
         named = [
             f"{name} = {value!r}" for name, value in self.by_name(self.decode(position)).items()
         ]
-        more = len(named) - _MOST_DESCRIBED
-        return ", ".join(named[:_MOST_DESCRIBED]) + f" and {more} more" * (more > 0)
+        return first_few(named, _MOST_DESCRIBED)
 
     def columns_by_name(self, values: Floats) -> dict[str, Any]:
         """Many decoded points as an array per name."""

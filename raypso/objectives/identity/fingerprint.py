@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from raypso.config.settings import Settings
+from raypso.errors import first_few
 from raypso.objectives.identity import files
 from raypso.objectives.identity.parts import CODE, FILE, Parts
 from raypso.objectives.identity.surroundings import add_surroundings
@@ -129,4 +130,4 @@ def _is_within(path: str, others: Any) -> bool:
 
 def in_words(paths: list[str]) -> str:
     names = list(dict.fromkeys(path.replace("[]", "") for path in paths))
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+    return first_few(names, 4)
