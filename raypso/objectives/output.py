@@ -42,18 +42,23 @@ def read_number(output: str, pattern: str | None) -> Reading:
 
 def read_last_row(output: str, count: int) -> tuple[list[float], Reading]:
     """A last line of just `count` numbers. Raises ValueError with the cause."""
-    *above, line = _in_plain_digits(output).rstrip().rsplit("\n", _TABLE_ROWS)
+    earlier, _, line = _in_plain_digits(output).rstrip().rpartition("\n")
     # A comma between two digits could be a decimal one, unless every number has its point.
     commas = "," if line.count(".") == count else r",(?=\s)"
     words = re.sub(f";|{commas}", " ", line).split()
     with contextlib.suppress(ValueError):
         if len(numbers := list(map(_value, words))) == count:
-            rows = [row for row in above[1 - _TABLE_ROWS :] if _ROW.fullmatch(row[-200:])]
-            return numbers, Reading(numbers[0], line.strip(), len(rows) == _TABLE_ROWS - 1)
+            return numbers, Reading(numbers[0], line.strip(), _ends_in_rows(earlier))
     raise ValueError(
         f"its last line, {line.strip()[-_LONGEST_LINE:]!r}, is not just {count} numbers; "
         "give each objective its pattern"
     )
+
+
+def _ends_in_rows(earlier: str) -> bool:
+    """Whether one more row of numbers below this text would make a table."""
+    above = earlier.rsplit("\n", _TABLE_ROWS)[1 - _TABLE_ROWS :]
+    return len(above) == _TABLE_ROWS - 1 and all(_ROW.fullmatch(row[-200:]) for row in above)
 
 
 def _in_plain_digits(output: str) -> str:
@@ -86,9 +91,7 @@ def _last_word(output: str) -> Reading:
     line = line[-_LONGEST_LINE:]
     if cause:
         raise ValueError(f"the end of {line!r} {cause}; if it is the result, give its pattern")
-    above = earlier.rsplit("\n", _TABLE_ROWS)[1 - _TABLE_ROWS :]
-    is_last_row = len(above) == _TABLE_ROWS - 1 and all(_ROW.fullmatch(r[-200:]) for r in above)
-    return Reading(value, line, bool(_ROW.fullmatch(line) and (before or is_last_row)))
+    return Reading(value, line, bool(_ROW.fullmatch(line) and (before or _ends_in_rows(earlier))))
 
 
 def _by_pattern(output: str, pattern: str) -> Reading:
