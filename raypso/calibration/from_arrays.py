@@ -110,7 +110,7 @@ def given_observations(observed: Any, sigma: Any) -> Observations:
             raise InputError("sigma: must be finite where the model gives the residuals")
         return Observations(sigma=spread)
     if not has_columns(observed):
-        group = Group([_series(UNNAMED, observed, sigma, "")], {}, (), [UNNAMED])
+        group = Group.of(_series(UNNAMED, observed, sigma, ""))
         shape = np.shape(observed)
         return Observations([group], shape=shape if sum(size > 1 for size in shape) > 1 else ())
     names, groups = column_names(observed), []
@@ -120,6 +120,5 @@ def given_observations(observed: Any, sigma: Any) -> Observations:
         raise InputError(f"sigma: needs an entry for each of {', '.join(map(str, names))}")
     for name in names:
         own = sigma[name] if has_columns(sigma) else sigma
-        series = _series(str(name), observed[name], own, f"[{name!r}]")
-        groups.append(Group([series], {}, (), [str(name)]))
+        groups.append(Group.of(_series(str(name), observed[name], own, f"[{name!r}]")))
     return Observations(groups)

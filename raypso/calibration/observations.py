@@ -51,6 +51,11 @@ class Group(NamedTuple):
     output_key: Sequence[Column] = ()
     output_columns: Sequence[Column] = ()
 
+    @classmethod
+    def of(cls, series: Series) -> "Group":
+        """For one that comes from no file. A model gives it under its own name."""
+        return cls([series], {}, (), [series.name])
+
 
 class Observations(NamedTuple):
     """Without groups, the model gives the residuals itself, and `sigma` divides them."""

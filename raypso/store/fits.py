@@ -49,11 +49,9 @@ def read_observations(database: Database, run_id: int) -> Observations:
                     np.array(json.loads(row["keys"])) if is_text else np.frombuffer(row["keys"])
                 )
                 keys = Keys(about["kind"], values, about["key"])
-            series, shape = (
-                Series(row["name"], np.frombuffer(row["observed"]), sigma, keys),
-                about["shape"],
-            )
-            groups.append(Group([series], {}, (), [series.name]))
+            series = Series(row["name"], np.frombuffer(row["observed"]), sigma, keys)
+            groups.append(Group.of(series))
+            shape = about["shape"]
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"db: the observations of run {run_id} in {database.path} are damaged"
