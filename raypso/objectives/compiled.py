@@ -82,7 +82,7 @@ class Compiled(Bulk):
         space: Space,
         constraints: Constraints,
         team: Team,
-        rank: int = 0,
+        rank: int,
     ) -> None:
         super().__init__(settings, space, constraints, rank)
         self._objective, self._team = objective, team

@@ -28,13 +28,13 @@ class KilledError(ObjectiveError):
     """Someone else sent the evaluation a signal to stop."""
 
 
-def ended_by(status: int, who: str, detail: str = "") -> ObjectiveError:
+def ended_by(status: int, who: str) -> ObjectiveError:
     """The error for a process status, as subprocess gives it."""
     stops = (*STOP_SIGNALS, signal.SIGKILL)
     kind = KilledError if -status in stops or status - 128 in stops else ObjectiveError
     if status >= 0:
-        return kind(f"{who} exited with status {status}", detail)
-    return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})", detail)
+        return kind(f"{who} exited with status {status}")
+    return kind(f"{who} was killed by signal {-status} ({signal.strsignal(-status)})")
 
 
 def timed_out(seconds: float) -> ObjectiveError:

@@ -47,7 +47,7 @@ class Needs:
     meanwhile, and they might otherwise wait for it for ever.
     """
 
-    def __init__(self, settings: Settings, cpus: float, sets_runtime_env: bool = False) -> None:
+    def __init__(self, settings: Settings, cpus: float, sets_runtime_env: bool) -> None:
         self._settings = settings
         self._runtime_env = settings.runtime_env if sets_runtime_env else None
         amounts = settings.worker_resources | {"CPU": cpus}

@@ -62,9 +62,7 @@ def _module_of(value: Any) -> str:
 class Walk:
     """Of the user's objects and modules, only attributes that the reached code mentions count."""
 
-    def __init__(
-        self, roots: Mapping[str, Any], reads_data: bool = True, skip: str | None = None
-    ) -> None:
+    def __init__(self, roots: Mapping[str, Any], reads_data: bool, skip: str | None) -> None:
         self._reads_data = reads_data
         self.names: set[str] = set()  # that the code mentions
         self.modules: set[str] = set()  # that it imports, or that its values come from
