@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +19,21 @@ from raypso.objectives.sandbox import KilledError
 from raypso.objectives.space import Space
 from raypso.trials import CONSTRAINTS, QUICK, SECONDS, SLOW, STARTED, WORKER, Results
 
+if TYPE_CHECKING:
+    from raypso.calibration.observations import Observations
+    from raypso.objectives.misfit import Misfit
+
 # A scheduler signals every process of a job, and the simulator may hear it before the driver.
 _SIGNAL_SKEW_SECONDS = 1.0
+
+
+def misfit_for(observations: "Observations | None", settings: Settings) -> "Misfit | None":
+    """Only a fit's workers need to import the readers of tables."""
+    if not observations:
+        return None
+    from raypso.objectives.misfit import Misfit
+
+    return Misfit(observations, settings)
 
 
 class PointFunction:

@@ -4,10 +4,9 @@ import contextlib
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from raypso.arrays import Floats
-from raypso.calibration.observations import Observations
 from raypso.config.settings import Settings
 from raypso.errors import ObjectiveError, RunError
 from raypso.events import LineRead
@@ -15,14 +14,16 @@ from raypso.objectives.base import Report
 from raypso.objectives.directories import Directories
 from raypso.objectives.guardian import STDERR, STDOUT, execute
 from raypso.objectives.loading import Objective
-from raypso.objectives.misfit import Misfit
 from raypso.objectives.output import Reading, read_number, read_tail
-from raypso.objectives.pointwise import PointFunction
+from raypso.objectives.pointwise import PointFunction, misfit_for
 from raypso.objectives.returned import Answer
 from raypso.objectives.sandbox import Sandbox, ended_by
 from raypso.objectives.several import Several
 from raypso.objectives.space import Space
 from raypso.objectives.templates import Template, fill
+
+if TYPE_CHECKING:
+    from raypso.calibration.observations import Observations
 
 _ERROR_BYTES, _TABLE_LINES = 2000, 4
 _OUTPUT_BYTES = 16_000_000
@@ -32,10 +33,10 @@ class Program(PointFunction):
     always_slow = True
 
     def __init__(
-        self, settings: Settings, space: Space, slots: int, observations: Observations | None
+        self, settings: Settings, space: Space, slots: int, observations: "Observations | None"
     ) -> None:
         self._space, self._settings = space, settings
-        self._misfit = Misfit(observations, settings) if observations else None
+        self._misfit = misfit_for(observations, settings)
         self._several = Several(settings) if settings.objectives else None
         self._templates = {
             name: Template(file) for name, file in (settings.templates or {}).items()

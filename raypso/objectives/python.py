@@ -12,7 +12,7 @@ from raypso.errors import InvalidValueError
 from raypso.objectives.base import Bulk
 from raypso.objectives.constraints import Constraints
 from raypso.objectives.loading import Objective, call
-from raypso.objectives.pointwise import PointFunction
+from raypso.objectives.pointwise import PointFunction, misfit_for
 from raypso.objectives.ray_session import is_connected
 from raypso.objectives.returned import (
     Answer,
@@ -42,14 +42,6 @@ def _sandbox(objective: Objective, settings: Settings, is_a_copy: bool) -> "Sand
     return Sandbox(objective, settings, is_a_copy)
 
 
-def _misfit(objective: Objective, settings: Settings) -> "Misfit | None":
-    if not objective.observations:
-        return None
-    from raypso.objectives.misfit import Misfit
-
-    return Misfit(objective.observations, settings)
-
-
 class PythonFunction(PointFunction):
     """One point at a time; in a process of its own if it may have to be killed."""
 
@@ -57,7 +49,8 @@ class PythonFunction(PointFunction):
         self, objective: Objective, settings: Settings, space: Space, is_a_copy: bool
     ) -> None:
         self._space, self._vectorized = space, settings.vectorized
-        self._named, self._misfit = bool(settings.parameters), _misfit(objective, settings)
+        self._named = bool(settings.parameters)
+        self._misfit = misfit_for(objective.observations, settings)
         self._several = Several(settings) if settings.objectives else None
         self._sandbox = _sandbox(objective, settings, is_a_copy) if settings.timeout else None
         self.call: Callable[..., Any] = self._sandbox or functools.partial(call, objective)
@@ -114,7 +107,7 @@ class Vectorized(Bulk):
         rank: int,
     ) -> None:
         super().__init__(settings, space, constraints, rank)
-        self._objective, self._misfit = objective, _misfit(objective, settings)
+        self._objective, self._misfit = objective, misfit_for(objective.observations, settings)
         self._named, self._has_answered = bool(settings.parameters), False
 
     def _call(self, positions: Floats) -> Any:
