@@ -190,6 +190,12 @@ def is_users_own(module: Any) -> bool:
     return not is_installed(file)
 
 
+def users_own_modules() -> list[ModuleType]:
+    """Those that have been imported, without their aliases."""
+    modules = list(sys.modules.items())
+    return [module for name, module in modules if is_users_own(module) and module.__name__ == name]
+
+
 def is_installed(file: str | Path) -> bool:
     file = os.path.realpath(file)
     return f"{os.sep}site-packages{os.sep}" in file or file.startswith(_installed_roots())

@@ -19,7 +19,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from raypso.errors import InputError, ObjectiveError
-from raypso.objectives.loading import Objective, is_users_own
+from raypso.objectives.loading import Objective, is_users_own, users_own_modules
 
 _DEEPEST_HANDLE = 4  # attributes or entries below a global
 _C_FUNCTION: Any = ctypes.CFUNCTYPE(None).__base__
@@ -47,11 +47,7 @@ def pack(objective: Objective, with_handles: bool = True) -> Packed:
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if is_users_own(module) and module.__name__ == name and name not in already
-    ]
+    own = [module for module in users_own_modules() if module.__name__ not in already]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 
-from raypso.objectives.loading import is_users_own
+from raypso.objectives.loading import users_own_modules
 
 
 def is_connected() -> bool:
@@ -39,6 +39,6 @@ def send_own_modules_by_value() -> None:
     """The user's modules came here by value, so the nodes that run their tasks may lack them."""
     import ray
 
-    for name, module in list(sys.modules.items()):
-        if is_users_own(module) and module.__name__ == name != "__main__":
+    for module in users_own_modules():
+        if module.__name__ != "__main__":
             ray.cloudpickle.register_pickle_by_value(module)
