@@ -19,7 +19,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from raypso.backends.ray.runtime import quiet_environment, rays_folder
+from raypso.backends.ray.runtime import access_variables, quiet_environment, rays_folder
 from raypso.cluster.shared_files import is_published, publish
 from raypso.processes import adopt_orphans, kill_descendants, shell_status
 
@@ -70,9 +70,8 @@ class _Node:
         self.host = self.plan.hosts[index]
         self._log = shared / f"ray-{index}.log"
         self._ray: subprocess.Popen[bytes] | None = None
-        self._variables = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": self.plan.token}
-        if len(self.plan.hosts) == 1:
-            self._variables["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # loopback alone
+        is_alone = len(self.plan.hosts) == 1
+        self._variables = os.environ | access_variables(self.plan.token, on_loopback=is_alone)
 
     def _await(self, what: str, condition: Callable[[], object]) -> None:
         deadline = time.monotonic() + _START_SECONDS

@@ -53,6 +53,14 @@ def quiet_environment(home: str) -> dict[str, str]:
     }
 
 
+def access_variables(token: str, on_loopback: bool) -> dict[str, str]:
+    """Variables under which a Ray of our own lets in only those who have its token."""
+    variables = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
+    if on_loopback:  # the only way to make Ray listen there
+        variables["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    return variables
+
+
 def address_to_join(settings: Settings) -> str | None:
     address = settings.address or os.environ.get("RAY_ADDRESS", "local")
     return None if address == "local" else address
@@ -155,9 +163,7 @@ def private(
         folder = private_folder()
         note_processes = stack.enter_context(_janitor(folder))
         variables = quiet_environment(folder) | {
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # the only way to make Ray listen on loopback
-            "RAY_AUTH_MODE": "token",
-            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            **access_variables(secrets.token_hex(32), on_loopback=True),
             "RAY_TMPDIR": folder,
             # With more workers than cores, Ray would start a few at a time, and warn of each few.
             "RAY_worker_maximum_startup_concurrency": str(cpus),
