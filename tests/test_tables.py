@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from raypso import InputError
-from raypso.calibration.from_files import read_observations
+from raypso.calibration.from_files import load_observations
 from raypso.calibration.from_output import residuals_in
 from raypso.config.observations import parse_observations
 
@@ -19,7 +19,7 @@ FLOWS = [1.5, -0.25, 1234.5]
 
 def observations(text, **source):
     Path("a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_observations(parse_observations({"file": "a.csv"} | source))
+    return load_observations(parse_observations({"file": "a.csv"} | source))
 
 
 def read(text, **source):

@@ -17,7 +17,7 @@ from raypso.errors import InputError
 from raypso.text import distinct
 
 
-def read_observations(sources: Sequence[Source]) -> Observations:
+def load_observations(sources: Sequence[Source]) -> Observations:
     groups, notes = [], []
     for source in sources:
         try:

@@ -28,7 +28,7 @@ class Problem(NamedTuple):
 
 def check_problem(problem: Problem) -> None:
     """Find a missing file now, not after hours in the queue. Imports may need the job's set-up."""
-    from raypso.calibration.from_files import read_observations  # with NumPy, which --help spares
+    from raypso.calibration.from_files import load_observations  # with NumPy, which --help spares
 
     source = (problem.settings.function or "").rpartition(":")[0]
     if source.endswith(".py") and not os.path.isfile(source):
@@ -36,7 +36,7 @@ def check_problem(problem: Problem) -> None:
     for file in [*problem.settings.files, *(problem.settings.templates or {}).values()]:
         if not os.path.exists(file):
             raise InputError(f"files: there is no {file}")
-    read_observations(problem.settings.observations)
+    load_observations(problem.settings.observations)
 
 
 def idle_cores(request: Request, settings: Settings) -> str | None:

@@ -108,9 +108,9 @@ def resolve(objective: Objective, settings: Settings) -> Objective:
 def _with_observations(objective: Objective, settings: Settings) -> Objective:
     if not settings.least_squares or objective.observations:
         return objective
-    from raypso.calibration.from_files import read_observations
+    from raypso.calibration.from_files import load_observations
 
-    return objective._replace(observations=read_observations(settings.observations))
+    return objective._replace(observations=load_observations(settings.observations))
 
 
 def _checked(objective: Objective) -> Objective:
