@@ -6,10 +6,11 @@ PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder 
 PIP_FLAGS ?= --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-more test-floors test-systems docs soak lint bench bench-quality bench-fit bench-pareto
+.PHONY: demo test test-more test-floors test-systems generated docs soak lint bench bench-quality bench-fit bench-pareto
 
 demo: $(VENV)/has-plot
-	$(BIN)/raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2 --db demo.db --record-every 50
+	$(BIN)/raypso run examples/demo.toml --workers 2 --db demo.db
+	$(BIN)/raypso plot demo.db --html demo.html --force
 
 test: $(VENV)/has-test
 	$(PYTEST) -m 'not more and not slow' --ignore tests/test_tune.py
@@ -41,6 +42,10 @@ lint: $(VENV)/has-lint
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/actionlint -shellcheck $(BIN)/shellcheck
 
+# After a change to the table of settings.
+generated: $(VENV)/has-lint
+	$(BIN)/python -m tools.generate
+
 docs: $(VENV)/has-docs
 	$(BIN)/mkdocs build
 
@@ -49,6 +54,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.busy
 	$(BIN)/python -m benchmarks.overhead
 	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.reports
 	$(BIN)/python -m benchmarks.gpu
 
 # ARGS chooses what is run; ARGS=--help lists the choices.

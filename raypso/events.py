@@ -51,6 +51,32 @@ class Progress(NamedTuple):
     best_position: Floats
 
 
+class Activity(NamedTuple):
+    """For the display alone."""
+
+    evaluations: int
+    busy: int
+    slots: int  # how many evaluations can run at once
+
+
+class Sample(NamedTuple):
+    """The first particles of an iteration, for the plots of a run without a database."""
+
+    iteration: int
+    positions: Floats
+    fitness: Floats
+
+
+class Calls(NamedTuple):
+    """When the objective ran. Each array has an entry for each call, of one or more points."""
+
+    worker: Floats
+    started: Floats
+    seconds: Floats
+    evaluations: Floats
+    failed: Floats
+
+
 class Consult(NamedTuple):
     """Asks the user's callback whether to stop."""
 
@@ -154,6 +180,9 @@ class Finished(NamedTuple):
 Event = (
     Part
     | Progress
+    | Activity
+    | Sample
+    | Calls
     | Consult
     | Evaluated
     | Details

@@ -18,6 +18,7 @@ def test_the_wheel_runs_by_itself_and_brings_no_mpi(tmp_path):
     assert built.returncode == 0, built.stderr
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall("site")
+    assert Path("site/raypso/py.typed").exists()
     metadata = next(Path("site").glob("*.dist-info/METADATA")).read_text()
     assert all("extra ==" in line for line in metadata.splitlines() if "Dist: mpich" in line)
 

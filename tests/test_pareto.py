@@ -1,6 +1,7 @@
 """Several objectives from Python: the front is right, whatever the function is like."""
 
 import collections
+import dataclasses
 import pickle
 
 import moocore
@@ -65,6 +66,7 @@ def test_ways_to_maximise(settings, signs):
 
 
 BUFFER, Swapped = np.zeros(2), collections.namedtuple("Swapped", "b a")
+Design = dataclasses.make_dataclass("Design", ["b", "a"])
 
 
 @pytest.mark.parametrize(
@@ -75,6 +77,8 @@ BUFFER, Swapped = np.zeros(2), collections.namedtuple("Swapped", "b a")
         (lambda a, b: {"b": b, "other": "text", "a": a}, False),
         (lambda a, b: pd.Series({"b": b, "a": a}), False),
         (lambda a, b: Swapped(b, a), False),
+        (lambda a, b: Design(b, a), False),
+        (lambda a, b: [np.array([a]), b], False),
         (lambda a, b: np.column_stack([a, b]), True),
         (lambda a, b: np.array([a, b]), True),
         (lambda a, b: (a, b), True),
@@ -97,7 +101,7 @@ def test_every_form_of_answer_gives_the_same_front(form, vectorized, settings):
         (lambda x: (1.0, None), {}, "returned None"),
         (lambda x: (1.0, 2j), {}, "the complex number"),
         (lambda x: np.ma.array([1, 2], mask=[0, 1]), {}, "a masked value"),
-        (lambda x: {"cost": 1, "mass": 2}, {}, "no 'f1', only 'cost', 'mass'; list the names"),
+        (lambda x: {"cost": 1, "mass": 2}, {}, "no 'f1', only 'cost', 'mass' .list the names"),
         (lambda x: x, {"vectorized": True}, r"shape \(20, 3\); expected shape \(20, 2\)"),
         (lambda x: x[:2], {"vectorized": True, "particles": 3}, "expected 2 values"),
         (two_bowls, {"objectives": 1}, "for one, use minimize"),
@@ -109,6 +113,9 @@ def test_every_form_of_answer_gives_the_same_front(form, vectorized, settings):
         (two_bowls, {"objectives": {"a": {"maximise": True}, "b": {}}}, "did you mean maximize"),
         (two_bowls, {"objectives": {"a": {"pattern": "(.)"}, "b": {}}}, "output of a command"),
         (two_bowls, {"objectives": {"a": "min", "b": "max"}, "maximize": True}, "contradicts"),
+        (two_bowls, {"objectives": ["a", "b:max"], "maximize": True}, "is ambiguous"),
+        (two_bowls, {"objectives": [{"name": "a"}, {"name": "b"}]}, "must be one table"),
+        ([sum, min], {}, "from one function"),
         (two_bowls, {"maximize": [True] * 3}, "3 entries for 2 objectives"),
         (two_bowls, {"target": 0}, "target: does not apply"),
         (two_bowls, {"noisy": True}, "noisy: does not apply"),
@@ -231,6 +238,7 @@ def test_thinning_always_takes_the_farthest_point(count):
         ([[0, 9], [1, 1.5], [3, 1.4], [9, 1]], 1),
         ([[0, 1], [0.3, 0.95], [0.7, 0.7], [0.95, 0.3], [1, 0]], 2),  # no bulge
         ([[-1e-9, 1e9], [0, 9], [1, 1.5], [3, 1.4], [9, 1]], 2),  # an outlier
+        ([[0, 1], [0.1, 0.83], [0.5, 0.46], [1, 0]], 1),  # a slight kink
     ],
 )
 def test_ends_and_knee(front, knee):
@@ -258,6 +266,22 @@ def test_a_stall_is_that_of_the_whole_front():
 
     result = pareto(easy_first, stall=5, stall_tolerance=1e-9, max_evals=9000)
     assert "stalled" in result.message and result.fun[:, 1] == pytest.approx([1, 0], abs=1e-3)
+
+
+def test_progress_beyond_the_reference_is_no_stall(caplog):
+    goals = {"a": {"reference": 0.5}, "b": {"reference": 0.5}}
+    result = pareto(objectives=goals, stall=5, stall_tolerance=1e-3)
+    assert result.nfev == 400 and result.hypervolume == 0 and "than the reference" in caplog.text
+
+
+@pytest.mark.parametrize("penalty", [1e4, 1e30])
+def test_a_penalty_in_one_objective_does_not_spoil_the_rest(penalty, caplog):
+    result = pareto(
+        lambda x: (x[0], penalty) if x[0] < -1 else two_bowls(x), stall=10, max_evals=1500
+    )
+    assert result.nfev == 1500 and moocore.hypervolume(result.fun, [3, 3]) > 0.99 * 7.5
+    assert result.fun[result.knee] == pytest.approx([0.75, 0.75], abs=0.15)
+    assert "if that is a penalty" in caplog.text
 
 
 def test_a_swarm_visits_the_same_points_and_can_be_pickled():
@@ -291,7 +315,7 @@ def test_noise_is_mentioned_once(caplog):
     pareto(lambda x: two_bowls(x) + random.normal(0, 0.05, 2), max_evals=2000)
     assert caplog.text.count("seem noisy") == 1 and "noisy=True" not in caplog.text
     caplog.clear()
-    pareto(max_evals=2000)
+    pareto(lambda x: (x[0], 1 - x[0] + (x[1:] ** 0.1).sum()), [(0, 1)] * 4, max_evals=2000)
     assert not caplog.text
 
 

@@ -61,7 +61,7 @@ def project():
 def test_a_program_from_its_config_to_the_directory_of_a_point(project, cli, refused):
     ran = cli("run", "project/a.toml")
     assert ran.exit_code == 0 and "best stiffness" in ran.stdout, ran.stderr
-    assert "hypervolume" in ran.stderr and not list(Path().rglob("best-*"))
+    assert not list(Path().rglob("best-*"))
     shutil.move("project", "moved")
     assert ran.stdout[ran.stdout.index("Front of") :] in cli("show", "moved/beam.db").stdout
     front = pd.read_csv(cli("export", "moved/beam.db").stdout.strip()).set_index("id")
@@ -197,7 +197,7 @@ def test_pictures(cli, count):
     raypso.minimize("sphere", BOUNDS, max_evals=50, seed=1, db="a.db")
     pareto(sphere_octant, [(0, 1)] * 5, args=count, objectives=count, db="a.db")
     kinds = [Path(name).stem[2:] for name in cli("plot", "a.db").stdout.split()]
-    assert kinds == ["front", "hypervolume", "convergence", "diversity", "parameters"]
+    assert kinds == ["front", "hypervolume", "convergence", "diversity", "parameters", "timeline"]
     cli("plot", "a.db", "-o", "front.svg")
     picture = Path("front.svg").read_text()
     assert f"f{count}" in picture and ("better is lower" in picture) == (count > 3)

@@ -80,6 +80,12 @@ def test_diversity_and_parameters_show_the_recorded_swarm():
     assert np.array_equal(b.collections[0].get_offsets(), points)
 
 
+def test_the_diversity_of_auto_is_no_sawtooth():
+    result = raypso.minimize("rastrigin", dimensions=5, max_evals=4000, seed=1)
+    spreads = result.plot("diversity").axes[0].lines[0].get_ydata()[10:]
+    assert len(spreads) == 30 and np.abs(np.diff(spreads)).mean() < 0.1 * spreads.mean()
+
+
 def test_failed_points_are_marked_but_not_those_beyond_the_budget():
     raypso.minimize(lambda x: x[0] if x[0] < 0.5 else np.nan, [(0, 1)], **SWARM, max_evals=14)
     tried = np.ravel(raypso.open_run("a.db").positions)[:14]
@@ -173,6 +179,6 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(cli):
     assert not {"script", "b", "link", "a"} & {tag for tag, _ in tags}
     assert HOSTILE in texts and "<b>" in texts
     images = {a["alt"]: a["src"].partition(";base64,") for tag, a in tags if tag == "img"}
-    assert list(images) == ["convergence", "diversity", "parameters", "animation"]
+    assert list(images) == ["convergence", "diversity", "parameters", "timeline", "animation"]
     for head, _, data in images.values():
         assert head.startswith("data:image/") and b"<script" not in base64.b64decode(data)

@@ -1,7 +1,10 @@
 """From a caller's arguments to an objective and settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from raypso.backends.ranks import launcher_rank
 from raypso.calibration.from_arrays import given_observations
@@ -13,6 +16,7 @@ from raypso.objectives.constraints import from_scipy
 from raypso.objectives.loading import Objective
 
 Function = str | Callable[..., Any] | None
+Ranges = Sequence[Any] | ArrayLike | Bounds | None
 
 
 def settings_from(given: dict[str, Given], endless: bool = False) -> Settings:
@@ -31,7 +35,8 @@ def objective_from(fun: Function, args: Any, given: dict[str, Given]) -> Objecti
         given["function"] = Given(fun, "fun")
         return Objective(None, args, constraints)
     if fun is not None and not callable(fun):
-        raise InputError(f"fun: must be a callable or a built-in's name, not {fun!r}")
+        hint = "; return several objectives from one function" * isinstance(fun, list | tuple)
+        raise InputError(f"fun: must be a callable or a built-in's name, not {fun!r}{hint}")
     for key in given.keys() & {"function", "command"} if fun is not None else ():
         raise InputError(f"{key}: cannot be combined with fun; pass None for fun")
     return Objective(fun, args, constraints)

@@ -3,16 +3,17 @@
 import inspect
 import os
 import signal
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Unpack
 
-from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from raypso.api.arguments import Function, objective_from, settings_from, with_observed
+from raypso.api.arguments import Function, Ranges, objective_from, settings_from, with_observed
+from raypso.api.documenting import with_settings
+from raypso.api.keywords import ResumeKeywords, RunKeywords
+from raypso.api.result import Result
 from raypso.config.build import Given, from_keywords, parse
 from raypso.config.remarks import choice_of_method
-from raypso.config.settings import FIELDS
 from raypso.driver.monitor import Callback
 from raypso.driver.outcome import Outcome
 from raypso.driver.run import run
@@ -22,32 +23,16 @@ from raypso.report.front import front_sections
 from raypso.report.text import section_text
 
 
+@with_settings
 def minimize(
     fun: Function = None,
-    bounds: Any = None,
+    bounds: Ranges = None,
     args: Any = (),
     *,
-    method: str | None = None,
-    topology: str | None = None,
-    particles: int | None = None,
-    neighbors: int | None = None,
-    iterations: int | None = None,
-    max_evals: int | None = None,
-    seed: Any = None,
-    x0: Any = None,
-    maximize: bool = False,
-    vectorized: bool = False,
-    noisy: bool = False,
-    integrality: ArrayLike | None = None,
-    constraints: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
-    backend: str | None = None,
-    workers: int | None = None,
-    threads: int | None = None,
-    db: str | os.PathLike[str] | None = None,
     comm: Any = None,
-    **settings: Any,
-) -> OptimizeResult:
+    **settings: Unpack[RunKeywords],
+) -> Result:
     """Find the minimum of `fun` within `bounds`, or its maximum with `maximize=True`.
 
     `fun` is a built-in's name, a callable `fun(x, *args)` on one point, a numba function, or
@@ -68,28 +53,21 @@ def minimize(
     The result has `fun`, `x`, `nit`, `nfev`, `method`, `seed`, `success`, `message`, `run_id`
     and `loop_seconds`. Bad settings raise InputError, and an exception in `fun` is raised as it is.
     """
-    settings |= {key: value for key, value in locals().items() if key in FIELDS}
-    return _start(fun, args, settings, callback, comm)
+    return _start(fun, args, {**settings, "bounds": bounds}, callback, comm)
 
 
+@with_settings
 def fit(
     model: Function = None,
-    bounds: Any = None,
+    bounds: Ranges = None,
     args: Any = (),
     observed: Any = None,
     sigma: Any = None,
     *,
-    loss: str | None = None,
-    loss_scale: float | None = None,
-    max_evals: int | None = None,
-    seed: Any = None,
-    x0: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
-    workers: int | None = None,
-    db: str | os.PathLike[str] | None = None,
     comm: Any = None,
-    **settings: Any,
-) -> OptimizeResult:
+    **settings: Unpack[RunKeywords],
+) -> Result:
     """Find the parameters within `bounds` with which `model` best matches `observed`.
 
     `model(x, *args)` returns the simulated values, or the residuals if `observed` is None.
@@ -105,32 +83,24 @@ def fit(
     RMSE, bias and R2 of each; `stderr`, 95% `intervals`, `covariance`, `correlation` and `dof`;
     and `warnings`, which say when these must not be trusted.
     """
-    settings |= {key: value for key, value in locals().items() if key in FIELDS}
     if observed is not None or sigma is not None:
         if settings.get("observations"):
             raise InputError("observations: cannot be combined with observed or sigma")
-    return _start(model, args, settings | {"least_squares": True}, callback, comm, observed, sigma)
+    keywords = {**settings, "bounds": bounds, "least_squares": True}
+    return _start(model, args, keywords, callback, comm, observed, sigma)
 
 
+@with_settings
 def pareto(
     fun: Function = None,
-    bounds: Any = None,
+    bounds: Ranges = None,
     args: Any = (),
-    objectives: Any = 2,
+    objectives: int | str | Sequence[str] | Mapping[str, Any] = 2,
     *,
-    front_size: int | None = None,
-    max_evals: int | None = None,
-    seed: Any = None,
-    x0: Any = None,
-    maximize: Any = None,
-    vectorized: bool = False,
-    constraints: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
-    workers: int | None = None,
-    db: str | os.PathLike[str] | None = None,
     comm: Any = None,
-    **settings: Any,
-) -> OptimizeResult:
+    **settings: Unpack[RunKeywords],
+) -> Result:
     """Find the best trade-offs between two to five objectives: their Pareto front.
 
     `objectives` is their number, a list of their names, or a dict that gives each name "min" or
@@ -143,23 +113,24 @@ def pareto(
     objective, and `knee` that of the best compromise. `hypervolume` is the volume that the front
     dominates up to the point `reference`.
     """
-    settings |= {key: value for key, value in locals().items() if key in FIELDS}
     if objectives is None:
         raise InputError("objectives: missing: give their number or their names")
-    return _start(fun, args, settings, callback, comm)
+    keywords = {**settings, "bounds": bounds, "objectives": objectives}
+    return _start(fun, args, keywords, callback, comm)
 
 
 def _start(
     fun: Function, args: Any, settings: dict[str, Any], callback: Any, comm: Any,
     observed: Any = None, sigma: Any = None,
-) -> OptimizeResult:  # fmt: skip
+) -> Result:  # fmt: skip
     given = from_keywords(settings)
     objective = with_observed(objective_from(fun, args, given), observed, sigma)
     built = settings_from(given)
     remark = choice_of_method(given, built)
-    return _finish(lambda: run(built, objective, _adapted(callback), comm, remark))
+    return _finish(lambda: run(built, objective, _adapted(callback), comm, remark, remember=True))
 
 
+@with_settings
 def resume(
     db: str | os.PathLike[str],
     fun: Function = None,
@@ -171,8 +142,8 @@ def resume(
     sigma: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     comm: Any = None,
-    **settings: Any,
-) -> OptimizeResult:
+    **settings: Unpack[ResumeKeywords],
+) -> Result:
     """Continue a recorded run, by default the latest, to the result of an unbroken one.
 
     A database holds no code, so a run of a Python callable needs `fun`, `args` and any
@@ -186,7 +157,8 @@ def resume(
     objective = with_observed(objective_from(fun, args, changes), observed, sigma)
     changes.pop("constraints", None)  # the linear ones are in the record
     path = parse("db", Given(db, "db"))
-    return _finish(lambda: resume(path, run, changes, objective, _adapted(callback), force, comm))
+    about = path, run, changes, objective, _adapted(callback), force, comm
+    return _finish(lambda: resume(*about, remember=True))
 
 
 def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | None:
@@ -210,7 +182,7 @@ def _adapted(callback: Callable[[OptimizeResult], Any] | None) -> Callback | Non
     return should_stop
 
 
-def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
+def _finish(action: Callable[[], Outcome]) -> Result:
     """Give the caller their own exception, and pass on a signal now that the run is saved."""
     try:
         with UsersOwnExceptions():
@@ -231,4 +203,5 @@ def _finish(action: Callable[[], Outcome]) -> OptimizeResult:
             )
             log.warning("%s; the best so far is %r at %s", outcome.result["message"], fun, x)
         signal.raise_signal(outcome.signal)
-    return OptimizeResult(outcome.result)
+    assert outcome.memory
+    return Result._of(outcome.result, outcome.memory)

@@ -2,14 +2,16 @@
 
 import weakref
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
-from raypso.api.arguments import objective_from, settings_from
+from raypso.api.arguments import Ranges, objective_from, settings_from
+from raypso.api.documenting import with_settings
+from raypso.api.keywords import SwarmKeywords
+from raypso.api.result import Result
 from raypso.arrays import Floats
 from raypso.backends.machine import usable_cores
 from raypso.config.build import from_keywords
@@ -17,13 +19,14 @@ from raypso.config.remarks import choice_of_method
 from raypso.config.settings import FIELDS, SEARCH, Settings
 from raypso.config.values import whole
 from raypso.driver.capacity import check_memory
+from raypso.driver.memory import Memory
 from raypso.driver.outcome import make_result, verdict
 from raypso.driver.warm_start import with_start_points
 from raypso.engines.job import Job
 from raypso.engines.queue.front import FrontRun
 from raypso.engines.queue.run import make_queue_run
 from raypso.errors import InputError, RunError, UsersOwnExceptions
-from raypso.events import NoDriver, State
+from raypso.events import Event, NoDriver, Progress, Sample, State
 from raypso.fronts.result import front_fields
 from raypso.kernels import tally as t
 from raypso.kernels.team import Team
@@ -48,6 +51,19 @@ class Trial:
     """The values by name, or as x1, x2, ..."""
 
 
+class _Remembering(NoDriver):
+    """It keeps what the result needs for its history and its plots."""
+
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+
+    def send(self, event: Event) -> None:
+        if isinstance(event, Progress):
+            self._memory.add_history(event.summaries)
+        elif isinstance(event, Sample):
+            self._memory.samples.append(event)
+
+
 class Swarm:
     """A search for a loop of your own. It can be pickled at any point.
 
@@ -57,7 +73,9 @@ class Swarm:
     `pareto` does, and each point has a value for each objective in the place of a fitness.
     """
 
-    def __init__(self, bounds: Any = None, **settings: Any) -> None:
+    @with_settings
+    def __init__(self, bounds: Ranges = None, **settings: Unpack[SwarmKeywords]) -> None:
+        """`bounds` is a (low, high) pair for each coordinate."""
         given = from_keywords({"bounds": bounds, **settings})
         for key in given.keys() & FIELDS.keys() - set(SEARCH):
             raise InputError(f"{key}: does not apply to a Swarm, whose loop is yours")
@@ -65,6 +83,7 @@ class Swarm:
         built = with_start_points(settings_from(given, endless=True)).widened(1)
         if remark := choice_of_method(given, built):
             log.info(remark)
+        self._memory = Memory(built, "Swarm", None)
         self._begin(built, with_constraints(objective, built))
 
     def _begin(self, settings: Settings, objective: Objective, state: State | None = None) -> None:
@@ -74,11 +93,14 @@ class Swarm:
         weakref.finalize(self, team.close)
         self._worker = Worker(settings, Group(), team, objective)
         with UsersOwnExceptions():
-            self._run = make_queue_run(Job(settings, checkpoint=state), self._worker, NoDriver())
+            job = Job(settings, checkpoint=state, is_sampled=True)
+            self._run = make_queue_run(job, self._worker, _Remembering(self._memory))
         self._asked: Trials | None = None
 
     def __getstate__(self) -> dict[str, Any]:
+        self._run.send_progress()
         return {
+            "memory": self._memory.frozen(),
             "settings": self._settings,
             "objective": cloudpickle.dumps(self._objective),  # a constraint is often a lambda
             "state": self._run.state(),
@@ -87,6 +109,7 @@ class Swarm:
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._memory = saved.get("memory") or Memory(saved["settings"], "Swarm", None)
         self._begin(saved["settings"], cloudpickle.loads(saved["objective"]), saved["state"])
         self._asked, self._run.flags = saved["asked"], saved["flags"]
 
@@ -166,7 +189,7 @@ class Swarm:
             run.conclude()
 
     @property
-    def result(self) -> OptimizeResult:
+    def result(self) -> Result:
         """The best so far, with the fields that `minimize` returns."""
         tally, worker = self._run.standing([]), self._worker
         if tally.values[t.ITERATION] < 0:
@@ -179,4 +202,6 @@ class Swarm:
         result = make_result(self._settings, *state, None, success, message)
         if front:
             result |= front_fields(front, self._settings)
-        return OptimizeResult(result)
+        self._run.send_progress()
+        self._memory.front = front
+        return Result._of(result, self._memory.frozen())

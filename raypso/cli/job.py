@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from raypso.cli.job_options import job_flags, problem_and_request
+from raypso.cli.options import GroupedCommand
 
 _PLACEMENT = ("scheduler", "backend", "workers", "threads", "container", "image")
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("config", required=False)
 @click.option("--folder", required=True, metavar="DIR",
               help="The job's folder, which all nodes must share. A later job with the same "

@@ -10,12 +10,38 @@ from raypso.backends.ranks import launcher_rank
 from raypso.config.build import Given, build_settings, parse
 from raypso.config.files import read_config
 from raypso.config.remarks import warn_of_ignored
-from raypso.config.settings import FIELDS, Settings
+from raypso.config.settings import COMMON, FIELDS, GROUPS, Settings, explained
 from raypso.config.values import whole
 from raypso.errors import InputError
 
 _ALIASES = {"threads": ("-m", "--number-of-threads")}
+_MPI = "-u", "--use-openmpi"
+_COMMON, _JOB = "Common options", "The batch job"
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+class GroupedOption(click.Option):
+    def __init__(self, *args: Any, group: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.group = group
+
+
+class GroupedCommand(click.Command):
+    """Its help lists the common flags first, and then the others by their purpose."""
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[Any]] = {title: [] for title in (_COMMON, _JOB, *GROUPS)}
+        for option in self.get_params(context):
+            if isinstance(option, click.Option) and (row := option.get_help_record(context)):
+                groups[getattr(option, "group", _COMMON)].append(row)
+        for title, rows in groups.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
+def _group_of(key: str) -> str:
+    return _COMMON if key in COMMON else next(t for t, keys in GROUPS.items() if key in keys)
 
 
 def _flag(key: str) -> str:
@@ -32,32 +58,35 @@ def setting_flags(
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for key in reversed(list(keys)):
-            about, default = table[key].metadata, table[key].default
-            names, meaning = [_flag(key), *_ALIASES.get(key, ()), key], about["meaning"]
+            about, (meaning, default) = table[key].metadata, explained(key, table)
+            names = [_flag(key), *_ALIASES.get(key, ()), key]
             if about["flag"] is None:
                 continue
-            if not about["flag"]:
-                names[0] += f"/--no-{names[0][2:]}"
-                command = click.option(*names, default=None, help=meaning)(command)
-                continue
-            if key in other_defaults:
-                meaning = f"{meaning.partition(' [')[0]} [{other_defaults[key]}]"
-            elif defaults and default and not meaning.endswith("]"):
+            if default := other_defaults.get(key, default if defaults else ""):
                 meaning += f" [{default}]"
+            shape: dict[str, Any] = {"default": None}
+            if about["flag"]:
+                shape = {"nargs": len(about["flag"].split()), "multiple": table[key].default == ()}
+                shape["metavar"] = about["flag"]
+            else:
+                names[0] += f"/--no-{names[0][2:]}"
+            shape |= {"cls": GroupedOption, "group": _group_of(key) if table is FIELDS else _JOB}
             if key == "backend":
-                command = click.option("-u", "--use-openmpi", is_flag=True, help="--backend mpi")(
-                    command
-                )
-            shape: Any = {"nargs": len(about["flag"].split()), "multiple": default == ()}
-            command = click.option(*names, metavar=about["flag"], help=meaning, **shape)(command)
+                same: Any = {"cls": GroupedOption, "group": shape["group"], "is_flag": True}
+                command = click.option(*_MPI, help="Short for --backend mpi.", **same)(command)
+            command = click.option(*names, help=meaning, **shape)(command)
         return command
 
     return decorate
 
 
-json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+json_flag = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, for scripts."
+)
 force_flag = click.option("--force", is_flag=True, help="Replace a file that exists.")
-quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Log errors only.")
+quiet_flag = click.option(
+    "-q", "--quiet", is_flag=True, help="Show no progress, and log only errors."
+)
 
 
 def given_flags(flags: dict[str, Any]) -> dict[str, Given]:

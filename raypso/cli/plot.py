@@ -1,3 +1,5 @@
+import gc
+
 import click
 
 from raypso.cli.options import force_flag
@@ -8,16 +10,19 @@ from raypso.extras import require_extra
 
 @click.command()
 @click.argument("dbs", metavar="DB...", nargs=-1)
-@click.option("--run", "ids", type=int, multiple=True, metavar="ID", help="May be repeated. [all]")
+@click.option("--run", "ids", type=int, multiple=True, metavar="ID",
+              help="Draw this run. The flag may be repeated. [all runs]")  # fmt: skip
 @click.option("--kind", "kinds", type=click.Choice(list(PLOTS), case_sensitive=False),
-              multiple=True, help="May be repeated. [all that the record allows]")  # fmt: skip
-@click.option("-o", "--output", metavar="FILE|DIR/", help="One picture, or a folder for all. [.]")
+              multiple=True, help="Draw this kind of picture. The flag may be repeated. "
+              "[all that the record allows]")  # fmt: skip
+@click.option("-o", "--output", metavar="FILE|DIR/",
+              help="The file for one picture, or the folder for all. [.]")  # fmt: skip
 @click.option("--format", "file_type", type=click.Choice(["png", "svg", "pdf", "gif"], False),
-              help="[by the file's name, else png]")  # fmt: skip
+              help="The type of the files. [by the file's name, else png]")  # fmt: skip
 @click.option("--html", is_flag=False, flag_value="", metavar="[FILE]",
               help="Write one self-contained report instead. [DB.html]")  # fmt: skip
 @click.option("--function", metavar="FILE.py:FUNC",
-              help="Run this for the animation's contours. [interpolate them]")  # fmt: skip
+              help="Call this function to draw the animation's contours exactly.")  # fmt: skip
 @force_flag
 def plot(
     dbs: tuple[str, ...],
@@ -31,7 +36,7 @@ def plot(
 ) -> None:
     """Draw the runs and scaling studies in one or more databases.
 
-    Convergence and diversity compare all the runs. Parameters and the animation show the last.
+    Convergence and diversity compare all the runs. The other pictures show the last run.
 
     \b
     Examples:
@@ -48,6 +53,9 @@ def plot(
     if html is not None:
         output, file_type = html or output, "html"
     require_extra("plot", "plot")
+
+    gc.disable()  # it would take a tenth of the time, walking matplotlib's many objects
+    click.get_current_context().call_on_close(gc.enable)
 
     from raypso.report import gallery
 

@@ -9,8 +9,8 @@ from raypso.logs import logging_at
 @click.command()
 @click.argument("db")
 @click.argument("point")
-@click.option("--run", "run_id", type=int, metavar="ID", help="Which run. [the latest]")
-@click.option("-o", "--output", metavar="DIR", help="A new directory. [DB-ID-point-POINT]")
+@click.option("--run", "run_id", type=int, metavar="ID", help="The number of the run. [the latest]")
+@click.option("-o", "--output", metavar="DIR", help="The directory to make. [DB-ID-point-POINT]")
 @click.option("--force", is_flag=True, help="Run the program although it has changed.")
 def rerun(db: str, point: str, run_id: int | None, output: str | None, force: bool) -> None:
     """Run the program again at a point of the Pareto front, and keep its working directory.

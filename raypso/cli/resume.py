@@ -3,14 +3,14 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import json_flag, layered, quiet_flag, setting_flags
+from raypso.cli.options import GroupedCommand, json_flag, layered, quiet_flag, setting_flags
 from raypso.cli.reporting import run_and_report
 from raypso.config.settings import CHANGEABLE
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("db")
-@click.option("--run", "run_id", type=int, metavar="ID", help="Which run. [the latest]")
+@click.option("--run", "run_id", type=int, metavar="ID", help="The number of the run. [the latest]")
 @click.option("--force", is_flag=True, help="Go on although the objective has changed.")
 @setting_flags(CHANGEABLE, defaults=False)
 @json_flag

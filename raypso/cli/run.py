@@ -2,12 +2,19 @@ from typing import Any
 
 import click
 
-from raypso.cli.options import json_flag, layered, quiet_flag, setting_flags, settings_of
+from raypso.cli.options import (
+    GroupedCommand,
+    json_flag,
+    layered,
+    quiet_flag,
+    setting_flags,
+    settings_of,
+)
 from raypso.cli.reporting import run_and_report
 from raypso.config.remarks import choice_of_method
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("config", required=False)
 @click.argument("database", metavar="[DB]", required=False)
 @setting_flags()

@@ -4,6 +4,7 @@ import click
 
 from raypso.backends.machine import usable_cores
 from raypso.cli.options import (
+    GroupedCommand,
     as_arguments,
     counts,
     json_flag,
@@ -18,7 +19,7 @@ from raypso.report.text import to_json
 _OWN = ("backend", "workers", "threads", "db", "record")
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("config", required=False)
 @click.option("--backend", type=click.Choice(list(BACKENDS)),
               help="The backend to time. [ray with several workers, else local]")  # fmt: skip

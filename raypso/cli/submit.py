@@ -3,9 +3,10 @@ from typing import Any
 import click
 
 from raypso.cli.job_options import job_flags, problem_and_request
+from raypso.cli.options import GroupedCommand
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("config", required=False)
 @click.option("--dry-run", is_flag=True, help="Print the job script, and submit nothing.")
 @click.option("--chain", type=click.IntRange(0, 100), default=0, metavar="N",

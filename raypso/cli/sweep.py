@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from raypso.cli.job_options import job_flags, problem_and_request
-from raypso.cli.options import counts, json_flag
+from raypso.cli.options import GroupedCommand, counts, json_flag
 from raypso.config.build import Given, parse
 from raypso.config.cluster import REQUEST_FIELDS
 from raypso.config.settings import DefaultWidth
@@ -14,7 +14,7 @@ from raypso.report.text import to_json
 _GRID = ("workers", "threads", "chunks", "place")
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("config", required=False)
 @click.option("--workers", callback=counts, default="1", metavar="P,P,...",
               help="The numbers of workers to try. [1]")  # fmt: skip

@@ -88,7 +88,7 @@ def run_sweep(
 
 def _identity(problem: Problem) -> Any:
     """The settings as JSON reads them back, without what a restart may change."""
-    return json.loads(json.dumps(asdict(replace(problem.settings, log_level=None))))
+    return json.loads(json.dumps(asdict(replace(problem.settings, log_level=None, progress=None))))
 
 
 def _see_through(scheduler: Scheduler, scripts: dict[Path, str], most: int, poll: float) -> None:

@@ -29,9 +29,10 @@ _DEFAULT_ITERATIONS = 1000
 # The keywords of SciPy and pyswarms, whose nearest spellings here mean something else.
 _OTHERS_NAMES = {
     "maxiter": "iterations or max_evals", "iters": "iterations", "popsize": "particles",
-    "tol": "stall or target", "ftol": "stall or target",  "rng": "seed", "disp": "log_level",
+    "tol": "stall or target", "ftol": "stall or target",  "rng": "seed", "disp": "progress",
     "c1": "phi_1", "c2": "phi_2", "k": "neighbors", "options": "w, phi_1 and phi_2",
-    "init_pos": "x0", "n_processes": "workers",
+    "reference": "a reference for each of the objectives", "init_pos": "x0",
+    "n_processes": "workers",
 }  # fmt: skip
 _CPU_ONLY = (
     "command", "vectorized", "constraints", "timeout", "retries", "on_failure", "inertia",

@@ -92,7 +92,7 @@ PLOTS = {
     kind: f"raypso.report.plots.{kind}:draw"
     for kind in (
         "front", "hypervolume", "fit", "residuals", "correlations", "convergence", "diversity",
-        "parameters", "scaling", "animation",
+        "parameters", "timeline", "scaling", "animation",
     )
 }  # fmt: skip
 

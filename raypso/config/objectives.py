@@ -27,6 +27,8 @@ def parse_objectives(value: Any) -> dict[str, Goal]:
     elif isinstance(value, set | frozenset):
         raise ValueError("must be a list, since a set has no order")
     elif values.is_list(value):
+        if any(isinstance(word, Mapping) for word in value):
+            raise ValueError('must be one table, as in { cost = "min", yield = "max" }')
         pairs = [_name_and_direction(values.text(word)) for word in value]
     else:
         _check_count(count := values.whole(0)(value))
@@ -75,6 +77,8 @@ def directed(goals: dict[str, Goal], maximize: tuple[bool, ...]) -> dict[str, Go
     """With the setting `maximize`: none, one for all, or one for each."""
     if len(maximize) not in (0, 1, len(goals)):
         raise ValueError(f"has {len(maximize)} entries for {len(goals)} objectives")
+    if maximize == (True,) and len({"maximize" in goal for goal in goals.values()}) > 1:
+        raise ValueError("is ambiguous beside objectives of which only some have a direction")
     wishes = maximize * (len(goals) // max(1, len(maximize))) or (False,) * len(goals)
     for (name, goal), wish in zip(goals.items(), wishes, strict=True):
         if (wish or len(maximize) > 1) and goal.get("maximize", wish) != wish:

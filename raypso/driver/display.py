@@ -1,83 +1,136 @@
-"""Show a run to a person: a bar on a terminal, plain lines in a batch job's log."""
+"""Show a run to a person: a bar in a terminal or a notebook, plain lines in a batch job's log."""
 
-import datetime
+import html
 import logging
-import math
 import os
 import sys
+import threading
 import time
-from typing import Any
+from typing import Any, Self
 
-from raypso.arrays import Floats
 from raypso.config.settings import Settings
-from raypso.events import Front
-from raypso.kernels import tally as t
+from raypso.driver.gauge import Gauge, Reading
 from raypso.logs import log
 
-_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 60.0
+_FIRST_SECONDS, _BAR_SECONDS = 0.5, 0.25  # a quicker run shows nothing
+_FIRST_SILENCE, _LONGEST_SILENCE = 2.0, 60.0
+
+_one_bar = threading.Lock()  # an objective may itself call raypso
+
+
+class _TerminalBar:
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.live import Live
+
+        # Begun in the caller's thread, since it swaps the streams to keep their lines above it.
+        self._live = Live(
+            console=Console(stderr=True, force_jupyter=False), auto_refresh=False, transient=True,
+            redirect_stdout=_is_terminal(sys.stdout),
+        )  # fmt: skip
+        self._live.start()
+
+    def show(self, reading: Reading) -> None:
+        from rich.console import Group
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        row = Table.grid(padding=(0, 1))
+        row.add_row(ProgressBar(1, reading.share, 20), Text(f"{reading.share:.0%} {reading.best}"))
+        self._live.transient = False
+        self._live.update(Group(row, Text(reading.work)), refresh=True)
+
+    def close(self) -> None:
+        self._live.stop()
+
+
+class _NotebookBar:
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def show(self, reading: Reading) -> None:
+        from IPython.display import display
+
+        text = f"{reading.work}; {reading.best}"
+        bar = f'<progress value="{reading.share:.3f}"></progress> {html.escape(text)}'
+        forms = {"text/plain": text, "text/html": bar}
+        if self._handle:
+            self._handle.update(forms, raw=True)
+        else:
+            self._handle = display(forms, raw=True, display_id=True)
+
+    def close(self) -> None: ...
+
+
+class _Lines:
+    """Ever less often, so that a long job's log stays short."""
+
+    def __init__(self, to_the_log: bool) -> None:
+        self._write = log.info if to_the_log else lambda text: print(text, file=sys.stderr)
+        self._silence, self._next_line = _FIRST_SILENCE, 0.0
+
+    def show(self, reading: Reading) -> None:
+        if time.monotonic() >= self._next_line and reading.has_begun:
+            self._next_line = time.monotonic() + self._silence
+            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
+            self._write(f"{reading.best}; {reading.work}")
+
+    def close(self) -> None: ...
+
+
+def _is_terminal(stream: Any) -> bool:
+    return hasattr(stream, "isatty") and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _is_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 class Display:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._first: Floats | None = None
-        self._silence = _FIRST_LINE_SECONDS
-        self._next_line = 0.0
-        self._wanted = log.isEnabledFor(logging.INFO)
-        can_draw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._on_terminal = bool(settings.log_level) and can_draw
-        self._bar: Any = None
-        self.front: Front | None = None
+    """It has a thread of its own, so that it goes on while an evaluation holds up the driver."""
 
-    def show(self, summary: Floats) -> None:
-        if not self._wanted:
+    def __init__(self, settings: Settings, leads: bool) -> None:
+        self.gauge = Gauge(settings)
+        self._view: _TerminalBar | _NotebookBar | _Lines | None = None
+        self._closing, self._is_shown = threading.Event(), False
+        self._thread = threading.Thread(target=self._refresh, daemon=True)
+        is_logged = log.isEnabledFor(logging.INFO)
+        by_default = is_logged or not settings.log_level
+        if not leads or not (by_default if settings.progress is None else settings.progress):
             return
-        if self._first is None:
-            self._first = summary
-        done, left = self._estimate(summary, self._first)
-        best = (
-            "no fitness yet"
-            if math.isnan(summary[t.BEST])
-            else f"best fitness {summary[t.BEST]:.8g}"
-        )
-        if self.front:
-            best = f"front of {self.front.size} points, hypervolume {self.front.hypervolume:.8g}"
-        text = f"iteration {summary[t.ITERATION]:.0f}, {best}"
-        if left is not None:
-            text += f", {datetime.timedelta(seconds=round(left))} left" if left < 1e9 else ""
-        if self._on_terminal:
-            self._bar = self._bar or _start_bar()
-            self._bar.update(self._bar.task_ids[0], description=text, completed=done)
-        elif time.monotonic() >= self._next_line:
-            log.info(text)
-            self._next_line = time.monotonic() + self._silence
-            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
+        bar = _NotebookBar if _is_notebook() else _TerminalBar if _is_terminal(sys.stderr) else None
+        if bar and _one_bar.acquire(blocking=False):
+            self._view = bar()
+        elif not bar and (is_logged or settings.progress):
+            self._view = _Lines(is_logged)
 
-    def _estimate(self, summary: Floats, first: Floats) -> tuple[float, float | None]:
-        """The share that is done, and the seconds until the first limit is reached."""
-        settings, spent = self._settings, summary[t.SECONDS] - first[t.SECONDS]
-        shares, times = [0.0], []
-        for field, limit in (t.ITERATION, settings.iterations), (t.EVALUATIONS, settings.max_evals):
-            if limit:
-                shares.append(summary[field] / limit)
-                if summary[field] > first[field]:
-                    times.append(spent * (limit - summary[field]) / (summary[field] - first[field]))
-        if settings.time_limit:
-            shares.append(spent / settings.time_limit)
-            times.append(max(0.0, settings.time_limit - spent))
-        return max(shares), min(times, default=None)
+    @property
+    def is_on(self) -> bool:
+        return self._view is not None
+
+    def __enter__(self) -> Self:
+        if self._view:
+            self._thread.start()
+        return self
+
+    def _refresh(self) -> None:
+        while not self._closing.wait(_BAR_SECONDS if self._is_shown else _FIRST_SECONDS):
+            if view := self._view:
+                self._is_shown = True
+                view.show(self.gauge.read())
 
     def close(self) -> None:
-        if self._bar:
-            self._bar.stop()
+        view, self._view = self._view, None
+        if not view:
+            return
+        self._closing.set()
+        self._thread.join()
+        if not isinstance(view, _Lines):
+            _one_bar.release()
+            if self._is_shown:
+                view.show(self.gauge.read(has_ended=True))
+        view.close()
 
-
-def _start_bar() -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn
-
-    columns = BarColumn(bar_width=20), TaskProgressColumn(), "{task.description}"
-    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-    bar.add_task("", total=1)
-    bar.start()
-    return bar
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -11,13 +11,16 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.driver.display import Display
+from raypso.driver.memory import Memory
 from raypso.driver.outcome import Outcome, make_result, verdict
 from raypso.driver.signals import Interruption
 from raypso.engines.job import Job
 from raypso.engines.journal import ahead_of
 from raypso.errors import Interrupted, RunError
 from raypso.events import (
+    Activity,
     Assessed,
+    Calls,
     Consult,
     Details,
     Evaluated,
@@ -29,6 +32,7 @@ from raypso.events import (
     Log,
     Part,
     Progress,
+    Sample,
     Standing,
     State,
     Withdrawn,
@@ -55,10 +59,12 @@ class Monitor:
         callback: Callback | None,
         interruption: Interruption,
         timings: dict[str, float],
+        display: Display,
+        memory: Memory | None,
     ) -> None:
         self.job, self._recorder, self._callback = job, recorder, callback
         self._interruption, self.stop_requested = interruption, interruption.requested
-        self._space, self._display = Space(job.settings), Display(job.settings)
+        self._space, self._display, self._memory = Space(job.settings), display, memory
         self._readings = None
         if job.settings.command:
             from raypso.driver.readings import Readings
@@ -81,8 +87,10 @@ class Monitor:
         self._flags = 0
         if checkpoint:
             self._latest = checkpoint.shared["tally"], checkpoint.shared["best_position"]
-        if self._recorder:
-            self._recorder.rewind(checkpoint.iteration if checkpoint else -1)
+            self._display.gauge.summary = self._latest[0]
+        for keeper in self._recorder, self._memory:
+            if keeper:
+                keeper.rewind(checkpoint.iteration if checkpoint else -1)
 
     def restart(self, workers: int, on_the_queue: bool = False) -> None:
         used = float(self._latest[0][t.SECONDS]) - self._began_at if self._latest else 0.0
@@ -105,19 +113,27 @@ class Monitor:
     def handle(self, event: Event) -> Any:
         with self._lock:
             match event:
+                case Activity():
+                    self._display.gauge.note(event)
                 case Part():
                     self._assemble(event)
                 case Details() if self._recorder:
                     self._recorder.details(event)
                 case Progress(summaries, best_position):
                     self._latest = summaries[-1], best_position
-                    self._display.show(summaries[-1])
+                    self._display.gauge.summary = summaries[-1]
+                    if self._memory:
+                        self._memory.add_history(summaries)
                     if self._recorder:
                         noisy, last = self.job.settings.noisy, summaries[-1]
                         precision = (last[t.STDERR], int(last[t.REPEATS])) if noisy else ()
                         self._recorder.progress(
                             summaries[:, : t.SUMMARY], best_position, *precision
                         )
+                case Sample() if self._memory:
+                    self._memory.samples.append(event)
+                case Calls() if self._memory:
+                    self._memory.calls.append(event)
                 case Consult(iteration):
                     return self._consult(iteration)
                 case Evaluated(results):
@@ -139,7 +155,7 @@ class Monitor:
                     if self._recorder:
                         self._recorder.assessed(event)
                 case Front():
-                    self._front = self._display.front = event
+                    self._front = self._display.gauge.front = event
                     if self._recorder:
                         self._recorder.front(event)
                 case LineRead() if self._readings:
@@ -216,7 +232,10 @@ class Monitor:
         )
         if flags & t.INTERRUPTED:
             number = number or Interrupted().number
-        outcome = Outcome(self._result(success, message), status, dict(self._timings), number)
+        if self._memory:
+            self._memory.front = self._front
+        result = self._result(success, message)
+        outcome = Outcome(result, status, dict(self._timings), number, memory=self._memory)
         if self._assessed:
             outcome.result.update(self._assessed.result_fields(outcome.result["fun"]))
         if self._readings and not self._front:

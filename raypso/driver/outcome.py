@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from raypso.arrays import Floats
 from raypso.config.settings import Settings
+from raypso.driver.memory import Memory
 from raypso.events import Front
 from raypso.kernels import tally as t
 from raypso.objectives.space import Space
@@ -19,6 +20,7 @@ class Outcome(NamedTuple):
     timings: dict[str, float]
     signal: int | None = None
     leads: bool = True  # false on every MPI rank but the first
+    memory: Memory | None = None  # for a caller in Python
 
 
 def verdict(

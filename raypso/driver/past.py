@@ -1,10 +1,11 @@
 """What a resumed run takes from its record."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from raypso.config.settings import Settings
+from raypso.driver.memory import Memory
 from raypso.engines.queue.known import MOST_KNOWN
 from raypso.events import State, under
 from raypso.kernels import tally as t
@@ -29,6 +30,7 @@ class Past:
     old_journal: list[OldEntry] = field(default_factory=list)
     inheritance: list[Results] | None = None
     timings: dict[str, float] = field(default_factory=dict)
+    memory: Memory | None = None
 
     def read(self, record: Record) -> None:
         """Call inside a transaction."""
@@ -37,6 +39,14 @@ class Past:
         self.checkpoint = read_checkpoint(database, record.id)
         self.journal = read_journal(database, record.id, settings)
         self.old_journal = read_format_1_journal(database, record.id, settings.particles)
+
+    def remember(self, record: Record) -> None:
+        settings = replace(record.settings, db=record.database.path)
+        observations = record.observations() if settings.least_squares else None
+        self.memory = Memory(settings, record.row["objective"], observations)
+        self.memory.front = record.front
+        for rows in record.history():
+            self.memory.add_history(np.column_stack([rows[name] for name in rows.dtype.names]))
 
     def settle(self, record: Record, objective: Objective, settings: Settings) -> None:
         """Bring what an earlier release wrote into today's form."""

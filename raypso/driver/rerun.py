@@ -21,8 +21,10 @@ from raypso.store.runs import settings_of
 
 def rerun(record: Record, point: str, output: str | None, force: bool) -> str:
     """`point` is an evaluation's id, "knee", or an objective's name. Returns the directory."""
-    if not (front := record.front) or not record.settings.command:
-        raise InputError(f"run {record.id} is not that of a program with several objectives")
+    if not record.settings.command:
+        raise InputError(f"run {record.id} is not that of a program, so it has no directories")
+    if not (front := record.front):
+        raise InputError(f"run {record.id} has one objective; show names its best directory")
     names, db = record.result["objectives"], os.path.abspath(record.database.path)
     row = _row_of(point, front, names, record.id)
     stored = with_moved_inputs(record.row["settings"], db)

@@ -36,6 +36,7 @@ def resume(
     callback: Callback | None,
     force: bool,
     comm: Any = None,
+    remember: bool = False,
 ) -> Outcome:
     parsed = {key: parse(key, given) for key, given in changes.items()}
     for key in parsed.keys() - set(CHANGEABLE):
@@ -56,14 +57,16 @@ def resume(
                 stack.callback(Claim(db, row["id"]).close)
                 records.append(Record(database, row))
                 past.read(records[0])
+            if remember:
+                past.remember(records[0])
             return row
 
         row = backend.on_leader(load)
         if row["status"] == "finished" and not parsed.keys() & set(LIMITS):
             if backend.leads:
                 log.info("run %d has finished; raise a limit to extend it", row["id"])
-            result = backend.on_leader(lambda: records[0].result)
-            return Outcome(result, row["status"], row["timings"], leads=backend.leads)
+            result, memory = backend.on_leader(lambda: (records[0].result, past.memory))
+            return Outcome(result, row["status"], row["timings"], None, backend.leads, memory)
         settings = backend.on_leader(lambda: _settings(row, db, changes, objective, past))
         if name == "local" and settings.ray_keys:  # which the record has only now shown
             name = backend_name(*placement, True, comm)
@@ -80,7 +83,7 @@ def resume(
         backend.on_leader(lambda: _compare_observations(records[0], objective))
         backend.on_leader(lambda: compare_objective(row, objective, settings, force))
         backend.on_leader(lambda: past.settle(records[0], objective, settings))
-        return drive(backend, settings, objective, callback, past)
+        return drive(backend, settings, objective, callback, past, None, remember)
 
 
 def _settings(

@@ -14,6 +14,8 @@ from raypso.backends.ranks import launcher_size
 from raypso.calibration.observations import UNNAMED
 from raypso.config.settings import ALL_CORES, CHOOSING_RAY, PROBLEM, Settings
 from raypso.driver.capacity import check_disk, check_memory
+from raypso.driver.display import Display
+from raypso.driver.memory import Memory
 from raypso.driver.monitor import Callback, Monitor
 from raypso.driver.outcome import Outcome
 from raypso.driver.signals import Interruption
@@ -54,6 +56,7 @@ def run(
     callback: Callback | None = None,
     comm: Any = None,
     remark: str | None = None,
+    remember: bool = False,
 ) -> Outcome:
     needs_ray = any(getattr(settings, key) for key in CHOOSING_RAY)
     name = backend_name(settings.backend, settings.workers, needs_ray, comm)
@@ -68,7 +71,9 @@ def run(
         elif settings.slots > 1 and settings.method == "auto":
             remedy = "add ranks" if name == "mpi" else "raise workers"
             remark = f"threads: a Python function runs on one; for more at once, {remedy}"
-        return drive(backend, settings.widened(at_once), objective, callback, remark=remark)
+        return drive(
+            backend, settings.widened(at_once), objective, callback, None, remark, remember
+        )
 
 
 def drive(
@@ -76,9 +81,24 @@ def drive(
     settings: Settings,
     objective: Objective,
     callback: Callback | None,
-    past: "Past | None" = None,
-    remark: str | None = None,
+    past: "Past | None",
+    remark: str | None,
+    remember: bool,
 ) -> Outcome:
+    """With `remember`, the outcome has a memory of the run."""
+    with Display(settings, backend.leads) as display:
+        objective, settings = _placed(backend, objective, settings)
+        with Interruption() as interruption:
+            about = settings, objective, callback, past, interruption, display, remember
+            monitor = backend.everywhere(lambda: _begin(*about) if backend.leads else None)
+            if remark and monitor:
+                log.info(remark)
+            return _watch(backend, objective, settings, monitor, interruption)
+
+
+def _placed(
+    backend: Backend, objective: Objective, settings: Settings
+) -> tuple[Objective, Settings]:
     settings.check_backend(settings.backend)
     if settings.device == "cuda":
         backend.everywhere(lambda: cuda.check_objective(objective))
@@ -92,31 +112,30 @@ def drive(
     if settings.device == "cuda" and workers_here:
         backend.everywhere(lambda: cuda.usable_gpus(settings))
     backend.everywhere(lambda: _check_memory(objective, settings, workers_here))
-    with Interruption() as interruption:
-        monitor = backend.everywhere(
-            lambda: (
-                _begin(settings, objective, callback, past, interruption) if backend.leads else None
-            )
-        )
-        if remark and monitor:
-            log.info(remark)
-        interrupted = None
+    return objective, settings
+
+
+def _watch(
+    backend: Backend, objective: Objective, settings: Settings, monitor: Monitor | None,
+    interruption: Interruption,
+) -> Outcome:  # fmt: skip
+    interrupted = None
+    try:
         try:
-            try:
-                with _offspring_watched(objective, settings, interruption):
-                    backend.run(objective, monitor, interruption.requested)
-            finally:
-                interruption.hold()
-        except Interrupted as error:
-            interrupted = error
-        except LockedOut:
-            interrupted = Interrupted(interruption.number or signal.SIGTERM)
-        except BaseException as error:
-            if monitor:
-                monitor.abandon(error)
-                _tidy(monitor.job.settings)
-            raise
-        return backend.on_leader(lambda: _end(monitor, interrupted))._replace(leads=backend.leads)
+            with _offspring_watched(objective, settings, interruption):
+                backend.run(objective, monitor, interruption.requested)
+        finally:
+            interruption.hold()
+    except Interrupted as error:
+        interrupted = error
+    except LockedOut:
+        interrupted = Interrupted(interruption.number or signal.SIGTERM)
+    except BaseException as error:
+        if monitor:
+            monitor.abandon(error)
+            _tidy(monitor.job.settings)
+        raise
+    return backend.on_leader(lambda: _end(monitor, interrupted))._replace(leads=backend.leads)
 
 
 @contextlib.contextmanager
@@ -150,6 +169,8 @@ def _begin(
     callback: Callback | None,
     past: "Past | None",
     interruption: Interruption,
+    display: Display,
+    remember: bool,
 ) -> Monitor:
     if settings.db:
         from raypso.store.database import check_file
@@ -192,6 +213,8 @@ def _begin(
         log.getEffectiveLevel(),
         queued=needs_the_queue(objective, settings),
         has_callback=callback is not None,
+        is_shown=display.is_on,
+        is_sampled=remember and not settings.db,
         checkpoints=_keeps_checkpoints(objective, settings),
         constrained=bool(settings.constraints or objective.constraints),
     )
@@ -199,7 +222,11 @@ def _begin(
         job = replace(
             job, checkpoint=past.checkpoint, journal=past.journal, inheritance=past.inheritance
         )
-    return Monitor(job, recorder, callback, interruption, past.timings if past else {})
+    memory = Memory(settings, name, objective.observations) if remember else None
+    if memory and past and past.memory:
+        memory.add_history(past.memory.history())
+    timings = past.timings if past else {}
+    return Monitor(job, recorder, callback, interruption, timings, display, memory)
 
 
 def _end(monitor: Monitor | None, interrupted: Interrupted | None) -> Outcome:

@@ -18,6 +18,8 @@ class Job:
     log_level: int = 0
     queued: bool = True  # on the queue engine, or else in lockstep
     has_callback: bool = False
+    is_shown: bool = False  # whether someone sees its progress
+    is_sampled: bool = False  # whether its plots must do without a database
     checkpoints: bool = False  # whether anyone would keep checkpoints and the journal
     checkpoint: State | None = None
     journal: list[Results] = field(default_factory=list)  # what came after the checkpoint

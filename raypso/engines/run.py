@@ -7,9 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.engines.drift import Drift
 from raypso.engines.job import Job
-from raypso.events import Consult, Details, Finished, Link, Log, Part, Progress, Standing, State
+from raypso.engines.stopwatch import Stopwatch
+from raypso.events import (
+    Consult,
+    Details,
+    Finished,
+    Link,
+    Log,
+    Part,
+    Progress,
+    Sample,
+    Standing,
+    State,
+)
 from raypso.kernels import tally as t
 from raypso.logs import LOG_LEVELS
 from raypso.swarm.group import Group, split
@@ -19,12 +32,15 @@ from raypso.trials import SLOW, Results, joined
 
 _PROGRESS_SECONDS = 0.5
 _SUMMARY_ROWS = 4096
+# A sample has up to so many coordinates, and a large one waits until the run has grown by a share.
+_SAMPLE_SIZE, _SAMPLE_GROWTH = 10_000, 0.25
 
 
 class Run(ABC):
     """In lockstep every worker has one, and they all agree. The queue has one, in the driver."""
 
     _tally_kind = Tally
+    _least_sample_growth = _SAMPLE_GROWTH
 
     def __init__(self, job: Job, worker: Worker, link: Link) -> None:
         settings, self.job, self.worker, self.link = job.settings, job, worker, link
@@ -39,6 +55,9 @@ class Run(ABC):
             self.iteration = job.checkpoint.iteration
             self.flags = self.tally.stop_flags() * (self.iteration >= 0)
         self._snapshot_every = settings.record_every if settings.records_swarm else 0
+        self._sample_due = 0 if job.is_sampled and self._leads else math.inf
+        self._sampled = -1
+        self.stopwatch = Stopwatch(job.is_sampled)
         self._tracing = 0 < job.log_level <= LOG_LEVELS["trace"]
         self._summaries, self._unsent = np.empty((_SUMMARY_ROWS, self.tally.summary_size)), 0
         self._sent_at = -math.inf
@@ -121,6 +140,8 @@ class Run(ABC):
             self.send_progress()
         if self._snapshot_every and self.iteration % self._snapshot_every == 0:
             self._snapshot()
+        if self.iteration >= self._sample_due:
+            self._sample()
         if consult and self.iteration:
             if self.anyone(self._leads and self.link.request(Consult(self.iteration))):
                 self.flags |= t.CALLED_OFF
@@ -137,6 +158,17 @@ class Run(ABC):
         if results and results.details.size and results.pace != SLOW:
             details = results.violation.copy(), results.details, results.outputs
             self.link.send(Details(self.iteration, self._first_particle, *details))
+
+    def _first_particles(self, most: int) -> tuple[Floats, Floats]:
+        rows = self._swarm()[0]
+        return rows["position"][:most], rows["fitness"][:most]
+
+    def _sample(self) -> None:
+        most = max(5, _SAMPLE_SIZE // self.job.settings.dimensions)
+        positions, fitness = self._first_particles(most)
+        self.link.send(Sample(self.iteration, positions.copy(), fitness.copy()))
+        growth = max(self._least_sample_growth, _SAMPLE_GROWTH * len(fitness) / most)
+        self._sampled, self._sample_due = self.iteration, int(self.iteration * (1 + growth)) + 1
 
     def checkpoint(self) -> None:
         self.flags &= ~t.CHECKPOINT_DUE
@@ -179,6 +211,10 @@ class Run(ABC):
     def finish(self) -> None:
         if self._snapshot_every and self.iteration % self._snapshot_every and self.iteration > 0:
             self._snapshot()
+        if self._sample_due < math.inf and self._sampled < self.iteration:
+            self._sample()
+        for calls in self.stopwatch.calls():
+            self.link.send(calls)
         self.checkpoint()
         self.send_progress()
         if self._leads:

@@ -5,6 +5,8 @@ import numpy as np
 from raypso.arrays import Floats, Integers
 
 _LEAST_TRADE = 0.01  # what an objective must gain, for a loss of 1 in the others, to be worth it
+_VAST = 300  # a jump to the next value, in ranges of all the values below it
+_LEAST_BULGE = 0.03
 FARTHEST = 1e100  # in spans, so that squares stay finite
 _HALF_OF_LARGEST = np.finfo(float).max / 2
 
@@ -19,18 +21,26 @@ def _in_units(costs: Floats, span: Floats) -> Floats:
     return np.minimum(2 * halves, FARTHEST)
 
 
-def useful_span(front: Floats, span: Floats) -> Floats:
-    """The ranges, without outliers that gain almost nothing in one objective at a vast cost.
+def without_penalties(front: Floats) -> Floats:
+    """Without the few points that lie vastly beyond all the others in some objective."""
+    ordered, half = np.sort(front / 2, axis=0), max(1, (len(front) - 1) // 2)
+    below, jumps = ordered[half:-1] - ordered[:1], ordered[half + 1 :] - ordered[half:-1]
+    if not (is_vast := (jumps / _VAST > below) & (below > 0)).any():
+        return front
+    limits = np.where(is_vast, ordered[half:-1], np.inf).min(axis=0)
+    return front[kept] if (kept := (front / 2 <= limits).all(axis=1)).any() else front
 
-    `span` is the first guess at them.
-    """
+
+def useful_span(front: Floats) -> Floats:
+    """The ranges, without penalties and points that gain almost nothing at a great cost."""
     import moocore
 
+    span = span_of(front := without_penalties(front))
     for _ in range(2):
         shares = _in_units(front, span)
         tilted = shares + _LEAST_TRADE * shares.sum(axis=1, keepdims=True)
         if (useful := moocore.is_nondominated(tilted)).all():
-            return np.where((whole := span_of(front)) > 0, whole, span)
+            break
         front = front[useful]
         span = np.where((narrower := span_of(front)) > 0, narrower, span)
     return span
@@ -38,12 +48,8 @@ def useful_span(front: Floats, span: Floats) -> Floats:
 
 def normalised(front: Floats) -> Floats:
     """0 at the best value of each objective, and 1 at the worst that is no outlier."""
-    quarter, whole = len(front) // 4, span_of(front)
-    middle = span_of(np.sort(front, axis=0)[[quarter, -1 - quarter]])
     with np.errstate(over="ignore"):
-        # On the scale of a vast outlier, all the other points would look like outliers.
-        guess = np.where((middle > 0) & (middle < _LEAST_TRADE * whole), 4 * middle, whole)
-        return _in_units(front, useful_span(front, guess))
+        return _in_units(front, useful_span(front))
 
 
 def ends_of(shares: Floats) -> Integers:
@@ -55,5 +61,5 @@ def ends_of(shares: Floats) -> Integers:
 def knee_of(shares: Floats) -> int:
     """The row that bulges most towards the ideal point, or without a bulge the most balanced."""
     total = shares.sum(axis=1)
-    is_bulging = total.min() < 0.9 * total[ends_of(shares)].min()
+    is_bulging = total.min() < (1 - _LEAST_BULGE) * total[ends_of(shares)].min()
     return int(total.argmin() if is_bulging else np.lexsort((total, shares.max(axis=1)))[0])

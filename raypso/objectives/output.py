@@ -50,8 +50,8 @@ def read_last_row(output: str, count: int) -> tuple[list[float], Reading]:
         if len(numbers := list(map(_value, words))) == count:
             return numbers, Reading(numbers[0], line.strip(), _ends_in_rows(earlier))
     raise ValueError(
-        f"its last line, {line.strip()[-_LONGEST_LINE:]!r}, is not just {count} numbers; "
-        "give each objective its pattern"
+        f"its last line, {line.strip()[-_LONGEST_LINE:]!r}, is not just {count} numbers "
+        "(give each objective its pattern)"
     )
 
 

@@ -1,5 +1,6 @@
 """Make a row of objectives of what a function returned, or a program printed."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -25,6 +26,11 @@ class Several:
 
     def _split(self, returned: Any) -> tuple[Any, dict[str, Any]]:
         """The objectives, and a dict's other entries. Labels count, wherever there are some."""
+        if dataclasses.is_dataclass(returned):
+            fields = {
+                field.name: getattr(returned, field.name) for field in dataclasses.fields(returned)
+            }
+            returned = fields if fields.keys() & set(self.names) else tuple(fields.values())
         labels = list(returned.keys()) if hasattr(returned, "keys") else []
         labels = labels or list(getattr(returned, "_fields", ()))
         if not isinstance(returned, Mapping) and not set(labels) & set(self.names):
@@ -37,7 +43,7 @@ class Several:
                 is_unnamed = all(re.fullmatch(r"f\d", name) for name in self.names)
                 raise InputError(
                     f"{self._source} no {name!r}, only {', '.join(map(repr, labels))[:200]}"
-                    + "; list the names in objectives" * is_unnamed
+                    + " (list the names in objectives)" * is_unnamed
                 )
         others = {str(label): named[label] for label in labels if label not in self.names}
         return [named[name] for name in self.names], others
@@ -49,6 +55,8 @@ class Several:
         """
         given, outputs = self._split(returned)
         count, by_column = len(self.names), given is not returned or isinstance(given, tuple)
+        if points == 1 and isinstance(given, list | tuple):  # a surrogate gives arrays of one
+            given = [item[0] if getattr(item, "shape", ()) == (1,) else item for item in given]
         numbers, invalid = as_numbers(given, None, self._source)
         shape = np.shape(given) if len(numbers) > 1 else ()
         if len(numbers) == 1 and not np.isfinite(numbers[0]):  # one NaN stands for all

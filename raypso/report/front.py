@@ -39,9 +39,9 @@ def front_sections(result: dict[str, Any]) -> list[Section]:
     if (more := len(parameters) - _MOST_PARAMETERS) > 0:
         notes.append(f"There are {more} more parameters.")
     notes.append(
-        "raypso export writes every point of the front."
+        "raypso export writes the points with their parameters."
         if result["run_id"]
-        else "To get every point of the front, run with --db or --json."
+        else "To get the other points, run with --db or --json."
     )
     title = front_line(result).capitalize()
     return [Section(title, table, ["", *(shortened(t, 24) for t in titles)], "\n".join(notes))]

@@ -64,9 +64,13 @@ def files_for(
         return {output: html.report(shortened(", ".join(dbs), 100), subject, drawn)}
     if len(kinds) > 1:
         raise InputError(f"output: {output} holds one picture; for several, name a folder")
-    usual = "front" if subject.records and subject.records[-1].front else "convergence"
-    usual = "animation" if file_type == "gif" else "scaling" if subject.studies else usual
+    usual = "animation" if file_type == "gif" else usual_kind(subject)
     return {output: render(kinds[0] if kinds else usual, subject, file_type)}
+
+
+def usual_kind(subject: Subject) -> str:
+    has_front = subject.records and subject.records[-1].front
+    return "scaling" if subject.studies else "front" if has_front else "convergence"
 
 
 def save(files: dict[str, bytes], replace: bool) -> None:

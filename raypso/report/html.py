@@ -53,6 +53,11 @@ def report(title: str, subject: Subject, pictures: list[Picture]) -> bytes:
     return "\n".join([*parts, "</html>\n"]).encode()
 
 
+def fragment(sections: list[Section]) -> str:
+    """For a notebook, which has styles of its own."""
+    return "\n".join(_section(section, "h4") for section in sections)
+
+
 def _section(section: Section, heading: str) -> str:
     rows = [
         "<tr>" + "".join(f"<{tag}>{escape(cell_text(value))}</{tag}>" for value in row) + "</tr>"

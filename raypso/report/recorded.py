@@ -27,6 +27,16 @@ def open_run(db: str | os.PathLike[str], run: int | None = None) -> "RecordedRun
     return RecordedRun(*read_records(Database(parse("db", Given(db, "db"))), [run]))
 
 
+def history_of(record: Record) -> dict[str, Any]:
+    rows = np.concatenate([np.empty(0, HISTORY), *record.history()])
+    columns = {name: rows[name].copy() for name in HISTORY.names or ()}
+    if front := record.front:
+        counts, sizes, volumes = np.vstack([np.zeros(3), front.history]).T
+        latest = counts.searchsorted(rows["evaluations"], "right") - 1
+        columns |= {"front_size": sizes[latest].astype(int), "hypervolume": volumes[latest]}
+    return columns
+
+
 class RecordedArray:
     """An array that stays in the database. Index it as NumPy's, or load all with `np.asarray`."""
 
@@ -107,13 +117,7 @@ class RecordedRun:
         With several objectives, the fitness is the first, and `front_size` and `hypervolume` are
         those of the latest measurement.
         """
-        rows = np.concatenate([np.empty(0, HISTORY), *self._record.history()])
-        columns = {name: rows[name].copy() for name in HISTORY.names or ()}
-        if front := self._record.front:
-            counts, sizes, volumes = np.vstack([np.zeros(3), front.history]).T
-            latest = counts.searchsorted(rows["evaluations"], "right") - 1
-            columns |= {"front_size": sizes[latest].astype(int), "hypervolume": volumes[latest]}
-        return columns
+        return history_of(self._record)
 
     @functools.cached_property
     def evaluations(self) -> dict[str, Any]:
@@ -137,6 +141,12 @@ class RecordedRun:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _repr_html_(self) -> str:
+        from raypso.report.html import fragment
+        from raypso.report.summary import run_sections
+
+        return fragment(run_sections(self._record))
 
     def __repr__(self) -> str:
         record = self._record

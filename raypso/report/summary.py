@@ -20,6 +20,7 @@ _SAID_ELSEWHERE = (
     "label",
     "db",
     "log_level",
+    "progress",
     "backend",
     "workers",
     "threads",
@@ -80,9 +81,36 @@ def progress_line(record: Record) -> str:
     return f"iteration {result['nit']}, {result['nfev']} evaluations, {best}"
 
 
+def result_sections(result: dict[str, Any]) -> list[Section]:
+    facts = {
+        "best fitness": None if "front_size" in result else repr(result["fun"]),
+        **_facts(result),
+        "method": result["method"],
+        "seed": result["seed"],
+        "run": result["run_id"],
+    }
+    title = f"{'Success' if result['success'] else 'No success'}: {result['message']}"
+    outcome = Section(title, [fact for fact in facts.items() if fact[1] is not None])
+    point = None if "series" in result else _best_point(result)
+    return list(filter(None, [outcome, point, *fit_sections(result), *front_sections(result)]))
+
+
+def _facts(result: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "standard error": result.get("fun_stderr"),
+        "repeats": result.get("repeats"),
+        "violation": result.get("violation"),
+        "best directory": result.get("directory"),
+        "iterations": result["nit"],
+        "evaluations": result["nfev"],
+        "seconds iterating": result["loop_seconds"],
+    }
+
+
 def run_sections(record: Record) -> list[Section]:
     result = record.result
-    first = _outcome(record), _best_point(record), *fit_sections(result), *front_sections(result)
+    point = _best_point(result) if record.has_result else None
+    first = _outcome(record), point, *fit_sections(result), *front_sections(result)
     return list(filter(None, [*first, _settings(record), _phases(record), _failures(record)]))
 
 
@@ -97,13 +125,7 @@ def _outcome(record: Record) -> Section:
         "label": row["label"],
         "status": f"{record.status}: {why}" if why else record.status,
         "best fitness": None if record.front else best,
-        "standard error": result.get("fun_stderr"),
-        "repeats": result.get("repeats"),
-        "violation": result.get("violation"),
-        "best directory": result.get("directory"),
-        "iterations": result["nit"],
-        "evaluations": result["nfev"],
-        "seconds iterating": result["loop_seconds"],
+        **_facts(result),
         "started": row["started"],
         "ended": row["ended"],
         "ran on": f"{row['host']}: {row['backend']}, {row['workers']} x {row['threads']} threads",
@@ -111,14 +133,14 @@ def _outcome(record: Record) -> Section:
     return Section(f"Run {record.id}", [fact for fact in facts.items() if fact[1] is not None])
 
 
-def _best_point(record: Record) -> Section | None:
-    if record.front or not record.has_result:
+def _best_point(result: dict[str, Any]) -> Section | None:
+    if "front_size" in result:
         return None
-    named = record.space.by_name(record.result["x"])
+    named = result.get("parameters") or {f"x{c}": v for c, v in enumerate(result["x"].tolist(), 1)}
     rows = [(name, str(value)) for name, value in named.items()]
-    if record.settings.parameters or len(rows) <= _MOST_COORDINATES:
+    if "parameters" in result or len(rows) <= _MOST_COORDINATES:
         return Section("Best point", rows)
-    note = f"and {len(rows) - _MOST_COORDINATES} more; show --json has them all"
+    note = f"There are {len(rows) - _MOST_COORDINATES} more in the result's x, or in show --json."
     return Section("Best point", rows[:_MOST_COORDINATES], note=note)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from raypso.arrays import Floats, Integers, find
 from raypso.config.settings import Settings
-from raypso.events import Details
+from raypso.events import Calls, Details
 from raypso.objectives.space import Space
 from raypso.store.database import Database
 from raypso.store.series import Snapshots
-from raypso.trials import CONSTRAINTS, Outputs, Results, stacked, widened
+from raypso.trials import CONSTRAINTS, SECONDS, STARTED, WORKER, Outputs, Results, stacked, widened
 
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE, _MOST_TIMED = 10_000, 20_000
 
 
 def as_json(value: Any) -> str:
@@ -79,6 +79,24 @@ def _merged(first: Block, second: Block) -> Block:
         first.outputs + second.outputs,
     )
     return both.rows(np.unique(both.ids, return_index=True)[1])
+
+
+def calls_of(blocks: Iterator[Block], has_gaps: bool) -> Calls:
+    """Unless the ids may have gaps, one ends the calls: it would look like idle time."""
+    tables, count = [np.empty((0, 4))], 0
+    for block in blocks:
+        details = widened(block.details, 1 + CONSTRAINTS)[:, 1:]
+        table = np.column_stack([details[:, [WORKER, STARTED, SECONDS]], np.isnan(block.fitness)])
+        follows = has_gaps | (block.ids == count + np.arange(len(table)))
+        kept = np.logical_and.accumulate(follows & np.isfinite(table).all(axis=1))
+        tables.append(table[kept])
+        if (count := count + len(table)) >= _MOST_TIMED or not kept.all():
+            break
+    table = np.concatenate(tables)[:_MOST_TIMED]
+    # The points of one call have its start, and each an equal share of its time.
+    firsts, call = np.unique(table[:, :2], axis=0, return_inverse=True)
+    sums = [np.bincount(call.ravel(), each) for each in (table[:, 2], None, table[:, 3])]
+    return Calls(*np.vstack([firsts.T, *sums]))
 
 
 class Evaluations:

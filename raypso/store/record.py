@@ -6,16 +6,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from raypso.calibration.observations import Observations
-from raypso.events import PHASES
+from raypso.events import PHASES, Calls
 from raypso.fronts.result import front_fields
 from raypso.objectives.space import Space
 from raypso.store import runs
 from raypso.store.claim import is_claimed
 from raypso.store.database import Database
-from raypso.store.evaluations import Evaluations
+from raypso.store.evaluations import Evaluations, calls_of
 from raypso.store.fits import read_observations
 from raypso.store.fronts import read_front
 from raypso.store.series import Snapshots, history_blocks
+from raypso.store.titles import model_name
 
 
 class Record:
@@ -48,8 +49,7 @@ class Record:
     def objective(self) -> str:
         """Its name, without the folders of a file or the arguments of a program."""
         if self.settings.command:
-            words = [word for word in self.settings.command[:2] if not word.startswith(("-", "{"))]
-            return " ".join(map(os.path.basename, words))
+            return model_name(self.settings.command)
         return os.path.basename(self.row["objective"]).removeprefix("__main__.")
 
     @functools.cached_property
@@ -65,6 +65,10 @@ class Record:
             # A snapshot can reach the disk before the summary that counts it.
             counted = self.result["nfev"] if self.row["ended"] else self.settings.max_evals
             return Evaluations(self.database, *about, counted or 2**63 - 1)
+
+    def calls(self) -> Calls:
+        """The first evaluations that were timed, if the record has them all."""
+        return calls_of(self.evaluations.blocks(), self.settings.asynchronous)
 
     def observations(self) -> Observations:
         with self.database.reading():

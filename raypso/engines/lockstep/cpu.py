@@ -1,9 +1,11 @@
 """An iteration on the CPU: fused into one kernel where it can be, and else stage by stage."""
 
 import math
+import time
 
 import numpy as np
 
+from raypso.arrays import Floats
 from raypso.config import choices
 from raypso.engines.job import Job
 from raypso.engines.journal import Journal
@@ -73,17 +75,24 @@ class CpuRun(LockstepRun):
             parts += [recalled] if recalled else []
             left = Results.of(trials)
         while size := len(left.ids):
+            began = time.time()
             self._evaluated = done = self._evaluator(left, 0, self._report_failure)
+            if self.stopwatch.room:
+                self.stopwatch.note(self.worker.group.rank, began, time.time() - began, done)
             if done.pace and self.job.checkpoints:
                 self.link.request(Evaluated(done.copy()))
             if done is own:
                 return
             parts.append(done)
+            self._show(count - size + len(done.ids))
             left = left.rows(slice(len(done.ids), size))
         self._evaluated = whole = in_id_order(parts) if parts else None
         self._parts = []
         if whole:
             own.fitness[:], own.violation[:] = whole.fitness, whole.violation
+
+    def _first_particles(self, most: int) -> tuple[Floats, Floats]:
+        return self.method.swarm.position[:most], self.method.swarm.fitness[:most]
 
     def _report_failure(self, failure: Event) -> None:
         if self.link.stop_requested():  # the signal may have been the cause
@@ -98,6 +107,7 @@ class CpuRun(LockstepRun):
     def _sprint(self, sprinter: Sprinter, most: float) -> None:
         if self._snapshot_every:
             most = min(most, self._snapshot_every - self.iteration % self._snapshot_every)
+        most = min(most, self._sample_due - self.iteration)
         room = self._summaries[self._unsent :]
         done, self.flags = sprinter.run(room[: int(min(most, len(room)))], self.seconds)
         self.iteration += done

@@ -17,6 +17,7 @@ from raypso.swarm.worker import Worker
 
 class CudaRun(LockstepRun):
     method: GpuSubswarm
+    _least_sample_growth = 3.0  # a sample downloads the whole swarm
 
     @driver_errors()
     def __init__(

@@ -7,7 +7,7 @@ from typing import Any
 from raypso.engines.job import Job
 from raypso.engines.run import Run
 from raypso.errors import Interrupted
-from raypso.events import Link, State
+from raypso.events import Activity, Link, State
 from raypso.kernels import tally as t
 from raypso.objectives.base import Evaluator
 from raypso.swarm.methods import Subswarm
@@ -38,12 +38,23 @@ class LockstepRun(Run):
     def run(self) -> None:
         self.anyone(False)  # a slower start elsewhere is not part of the loop's time
         self.start_clock()
+        self._show()
         try:
             self._iterate()
         except Interrupted:
             self.report_standing(self._parts)
             raise
         self.finish()
+
+    def _show(self, more: int = 0) -> None:
+        """`more` are this worker's evaluations in the iteration that is under way."""
+        if self.job.is_shown and self._leads:
+            done, workers = int(self.tally.values[t.EVALUATIONS]), self.worker.group.size
+            self.link.send(Activity(done + more, workers, workers))
+
+    def send_progress(self) -> None:
+        self._show()
+        super().send_progress()
 
     def _iterate(self) -> None:
         while not self.flags & ~t.CHECKPOINT_DUE:

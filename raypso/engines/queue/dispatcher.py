@@ -12,7 +12,7 @@ from raypso.engines.queue.messages import Broke, Done, Joined, Lost, Pool, Retir
 from raypso.engines.queue.outage import OutageWatch
 from raypso.engines.queue.run import make_queue_run
 from raypso.errors import Interrupted, RunError
-from raypso.events import Evaluated, Failure, LineRead, Link, Log
+from raypso.events import Activity, Evaluated, Failure, LineRead, Link, Log
 from raypso.kernels import tally as t
 from raypso.kernels.jit import COMPILING, on_first_compile
 from raypso.kernels.team import Team
@@ -63,6 +63,7 @@ class Dispatcher:
         self._busy: dict[Slot, Trials] = {}
         self._backlog: deque[Trials] = deque()  # suggested, and not yet with a worker
         self._arrived: list[Results] = []
+        self._arrivals = 0  # the evaluations in them
         self._losses: Counter[int] = Counter()  # of workers, by the trial that they had
         self._share = 1  # an even share of the iteration for one slot
         self._seconds_each = SLOW_SECONDS  # until evaluations have been timed
@@ -98,6 +99,7 @@ class Dispatcher:
             return self._start()
         elif self._link.stop_requested():
             raise Interrupted
+        self._show()
         messages = self._pool.receive(patience)
         self._worker.lap("exchange")
         error = None
@@ -124,7 +126,13 @@ class Dispatcher:
         self._busy[place] = trials
         if self._watch:
             self._sent_at[place] = self._watch.sent()
+        self._show()  # a local worker evaluates within the next call
         self._pool.send(worker, Task(slot, trials))
+
+    def _show(self) -> None:
+        if self._job.is_shown and self._started:
+            done, busy = self._run.observed + self._arrivals, len(self._busy)
+            self._link.send(Activity(done, busy, busy + len(self._idle)))
 
     def _start(self) -> None:
         self._started = True
@@ -141,7 +149,7 @@ class Dispatcher:
             if self._backlog or self._busy:
                 return
             if self._arrived:
-                arrived, self._arrived = in_id_order(self._arrived), []
+                arrived, self._arrived, self._arrivals = in_id_order(self._arrived), [], 0
                 run.observe(arrived)
         else:
             run.flags |= run.own_flags()
@@ -157,6 +165,7 @@ class Dispatcher:
             if self._job.journal and self._journal:
                 recalled, trials = self._journal.recall(trials)
                 self._arrived += [recalled] if recalled else []
+                self._arrivals += len(recalled or ())
         else:
             trials = self._suggest_for_idle()
         if len(trials.ids):
@@ -226,6 +235,8 @@ class Dispatcher:
         if count < len(trials.ids):
             self._backlog.appendleft(trials.rows(slice(count, None)))
         self._busy_seconds += done.seconds
+        if self._run.stopwatch.room:
+            self._run.stopwatch.note(done.worker, done.began, done.seconds, results)
         self._seconds_each = max(done.seconds / count, self._seconds_each / 4, 1e-9)
         self._mean_seconds += (max(done.seconds / count, 1e-9) - self._mean_seconds) / _MEMORY
         if not self._in_step:  # repeating the run would not bring these back, so all are stored
@@ -235,6 +246,7 @@ class Dispatcher:
             self._unsettled = True
         if self._in_step:
             self._arrived.append(results)
+            self._arrivals += count
         else:
             self._run.observe(results)
 
@@ -265,6 +277,7 @@ class Dispatcher:
     def _finish(self) -> None:
         self.finished = True
         self._run.conclude()
+        self._show()
         timings, slots = self._worker.timings, max(1, len(self._idle))
         # The time spent waiting on the workers is their evaluating, as far as that explains it.
         evaluating = min(self._busy_seconds / slots, timings["exchange"])

@@ -1,6 +1,5 @@
 """A run with several objectives: it keeps their front, and follows its hypervolume."""
 
-import logging
 import math
 import time
 
@@ -14,9 +13,10 @@ from raypso.events import FRONT_HISTORY, Front, Link, State, prefixed, under
 from raypso.fronts.archive import Archive, Points
 from raypso.fronts.hypervolume import hypervolume
 from raypso.fronts.result import no_front
-from raypso.fronts.shape import ends_of, knee_of, normalised
+from raypso.fronts.shape import ends_of, knee_of, normalised, without_penalties
 from raypso.fronts.thinning import thinned
 from raypso.kernels import tally as t
+from raypso.logs import log
 from raypso.objectives.space import Space
 from raypso.swarm.tally import Tally
 from raypso.swarm.worker import Worker
@@ -69,12 +69,14 @@ class FrontRun(QueueRun):
         super().__init__(job, worker, link)
         self._worst = np.full(len(goals), -np.inf)  # on any front so far
         self._history = np.empty((0, len(FRONT_HISTORY)))
+        self._id_sum = 0  # of the front when it was last measured
         self._surveyed, self._survey_at = math.nan, 0.0
-        self._is_watched = job.checkpoints or 0 < job.log_level <= logging.INFO
+        self._is_watched = job.checkpoints or job.is_shown
         if job.checkpoint:
             saved = under("front", job.checkpoint.shared)
             self._archive.restore(saved)
             self._worst, self._history = saved["worst"], saved["history"]
+            self._id_sum = int(saved["id_sum"])
 
     def _make_drift(self) -> Drift:
         return FrontDrift(self.worker.space, self.tally, self._archive, len(self._signs))
@@ -89,11 +91,15 @@ class FrontRun(QueueRun):
         is_due = not len(self._history) or values[t.EVALUATIONS] >= growth * self._history[-1, 0]
         if not (is_due or flags & t.STALLED):
             return flags
-        costs = self._archive.front().costs
+        ids, _, costs = self._archive.front()
         volume = hypervolume(costs, self._reference(costs), roughly=True)
         self._worst = costs.max(axis=0, initial=-np.inf).clip(self._worst)
         self._history = np.vstack([self._history, [values[t.EVALUATIONS], len(costs), volume]])
-        if len(costs) and volume - values[t.PROGRESS_VALUE] > self.tally.rules.stall_tolerance:
+        has_changed, self._id_sum = ids.sum() != self._id_sum, int(ids.sum())
+        tolerance = self.tally.rules.stall_tolerance
+        has_grown = len(costs) and volume - values[t.PROGRESS_VALUE] > tolerance
+        # The volume misses a gain beyond the reference, and one that its rounding swallows.
+        if has_grown or (has_changed and not (tolerance and volume)):
             values[_OF_PROGRESS] = values[t.ITERATION], volume
         return raised | self.tally.stop_flags()
 
@@ -146,6 +152,7 @@ class FrontRun(QueueRun):
     def state(self) -> State:
         state = super().state()
         own = {"worst": self._worst.copy(), "history": self._history.copy()}
+        own["id_sum"] = np.array(self._id_sum)
         state.shared |= prefixed("front", self._archive.state() | own)
         return state
 
@@ -155,6 +162,14 @@ class FrontRun(QueueRun):
 
     def finish(self) -> None:
         self._survey(roughly=False)
+        costs = self._archive.front().costs
+        if len(costs) and not (costs < self._reference(costs)).all(axis=1).any():
+            log.warning("no point is better than the reference, so the hypervolume is 0")
+        if len(without_penalties(costs)) < len(costs):
+            log.warning(
+                "some points of the front are vastly worse than the rest in one objective; if that "
+                "is a penalty, return NaN instead, or use a constraint"
+            )
         super().finish()
 
 

@@ -25,6 +25,7 @@ class Done(NamedTuple):
     slot: int
     results: Results
     seconds: float
+    began: float  # in Unix time
 
 
 class Broke(NamedTuple):

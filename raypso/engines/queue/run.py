@@ -19,6 +19,8 @@ from raypso.trials import Results, Trials, joined
 class QueueRun(Run):
     """For the record and the stop rules, every `particles` results are an iteration."""
 
+    _least_sample_growth = 0.005
+
     def __init__(self, job: Job, worker: Worker, link: Link) -> None:
         self._uncounted: list[Results] = []  # since the last whole iteration
         self._uncounted_size = self._observed = 0
@@ -68,6 +70,10 @@ class QueueRun(Run):
             self.checkpoint()
 
     def _mark(self) -> float:
+        return self._observed
+
+    @property
+    def observed(self) -> int:
         return self._observed
 
     @property

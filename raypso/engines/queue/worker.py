@@ -61,13 +61,13 @@ class QueueWorker:
         send(Joined(self._rank, self.slots))
 
     def evaluate(self, task: Task, send: Send) -> None:
-        began = time.perf_counter()
+        began, by_the_clock = time.perf_counter(), time.time()
         try:
             results = self._evaluator(Results.of(task.trials), task.slot, send)
         except Exception as error:
             send(Broke(error))
         else:
-            send(Done(self._rank, task.slot, results, time.perf_counter() - began))
+            send(Done(self._rank, task.slot, results, time.perf_counter() - began, by_the_clock))
 
     def take(self, task: Task, send: Send) -> None:
         """The task goes to a thread if the slots have them, and else is done here and now."""

@@ -1,18 +1,21 @@
 """Pictures of recorded runs: a file per kind, listed in config/choices.py. None needs a display."""
 
+import contextlib
 import io
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from raypso.config import choices
 from raypso.errors import InputError
 from raypso.store.record import Record
 from raypso.store.runs import Row
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _STYLE = {
-    "figure.constrained_layout.use": True,
     "figure.dpi": 120,
     "font.size": 9,
     "axes.grid": True,
@@ -38,30 +41,41 @@ class NothingToDraw(InputError):
     """The record lacks what this kind of picture needs."""
 
 
-def render(kind: str, subject: Subject, file_type: str) -> bytes:
-    """An animation as anything but a GIF is its last frame."""
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """The user's own matplotlibrc might send labels through LaTeX."""
     import matplotlib.style
     import numpy as np
 
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    stream = io.BytesIO()
-    # The user's own matplotlibrc might send labels through LaTeX.
     with (
         matplotlib.style.context(["default", _STYLE]),
         warnings.catch_warnings(action="ignore"),  # of glyphs that the font lacks, and the like
         np.errstate(all="ignore"),
     ):
-        figure, film = choices.load(choices.PLOTS, kind)(subject)
-        if file_type == "gif":
-            from raypso.report.plots.canvas import gif_frames
+        yield
 
-            first, *rest = gif_frames(figure, film)
+
+def still(kind: str, subject: Subject) -> "Figure":
+    """Of an animation, this is the last frame."""
+    with styled():
+        figure, film = choices.load(choices.PLOTS, kind)(subject)
+        for _ in film:
+            pass
+    return figure
+
+
+def render(kind: str, subject: Subject, file_type: str) -> bytes:
+    from raypso.report.plots.canvas import gif_frames
+
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    stream = io.BytesIO()
+    with styled():
+        if file_type == "gif":
+            first, *rest = gif_frames(*choices.load(choices.PLOTS, kind)(subject))
             pauses = [_FRAME_MILLISECONDS] * len(rest) + [_LAST_FRAME_MILLISECONDS]
             first.save(stream, "gif", save_all=True, append_images=rest, duration=pauses, loop=0)
         else:
-            for _ in film:
-                pass
-            figure.savefig(stream, format=file_type)
+            still(kind, subject).savefig(stream, format=file_type)
     return stream.getvalue()
 
 

@@ -1,5 +1,6 @@
 """What the pictures share: figures, scales, labels and frames."""
 
+import io
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from raypso.arrays import Floats, Integers
-from raypso.report.plots import NothingToDraw, Subject
-from raypso.report.text import cell_text, shortened
+from raypso.report.plots import NothingToDraw, Subject, styled
+from raypso.report.text import cell_text
 from raypso.store.record import Record
 
 _WIDE_RANGE = 100
@@ -24,15 +25,29 @@ class Drawing(NamedTuple):
     film: Iterable[list[Any]] = ()  # each step changes the figure, and gives the artists that move
 
 
-def new_figure(width: float, height: float) -> Figure:
-    figure = Figure((width, height))
+class _Figure(Figure):
+    """It keeps its style whenever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
+
+
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    figure = _Figure((width, height), layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
 
 def literal(text: Any, most: int = 70) -> str:
     """matplotlib would read dollar signs as mathematics."""
-    return shortened(cell_text(text), most).replace("$", r"\$")
+    if len(text := cell_text(text)) > most:  # the end often tells one name from the next
+        text = f"{text[: most - 1 - most // 3]}…{text[-(most // 3) :]}"
+    return text.replace("$", r"\$")
 
 
 def caption(record: Record) -> str:
@@ -61,10 +76,10 @@ def scale_for(values: Floats, best: float) -> dict[str, Any]:
     return {"value": "symlog", "linthresh": threshold, "linscale": max(1.0, decades / 12)}
 
 
-def set_scale(axes: Any, scale: dict[str, Any]) -> None:
+def set_scale(axes: Any, scale: dict[str, Any], most_ticks: int = 7) -> None:
     axes.set_yscale(**scale)
     if scale["value"] == "symlog":
-        axes.yaxis.get_major_locator().set_params(numticks=7)
+        axes.yaxis.get_major_locator().set_params(numticks=most_ticks)
 
 
 def style_of(number: int) -> dict[str, Any]:

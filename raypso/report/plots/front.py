@@ -50,13 +50,13 @@ def _mark(axes: Any, record: Record, pair: list[int]) -> None:
     values = canvas.drawable(result["fun"][:, pair])
     axes.plot(*values[list(result["ends"].values())].T, label="ends", **_END)
     axes.plot(*values[result["knee"]], label="knee", **_KNEE)
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=6, min_n_ticks=4)
 
 
 def _two(figure: Any, records: list[Record], labels: list[str]) -> None:
     axes = figure.subplots()
     for record in records:
-        label = f"run {canvas.literal(record.name, 20)}: {record.result['front_size']} points"
+        label = f"run {canvas.literal(record.name, 20)}, size {record.result['front_size']}"
         axes.plot(*_some(record, _MOST_POINTS).T, ".", ms=4, label=label, rasterized=True)
     _mark(axes, records[-1], [0, 1])
     axes.set(xlabel=labels[0], ylabel=labels[1])
@@ -88,7 +88,10 @@ def _parallel(figure: Any, record: Record, labels: list[str]) -> None:
         axes.plot(places, shares[row], "k--", lw=1, label=None if number else "ends")
     axes.plot(places, shares[result["knee"]], **_KNEE | {"ls": "-", "lw": 2}, label="knee")
     axes.set(
-        xlim=(-0.45, places[-1] + 0.25), ylim=(-0.04, 1.04), yticks=[], ylabel="better is lower"
+        xlim=(-0.45, places[-1] + 0.25),
+        ylim=(-0.04, 1.04),
+        yticks=[],
+        ylabel="better is lower; the colour follows the first axis",
     )
     axes.set_xticks(places, [label.replace(" (m", "\n(m") for label in labels])
     axes.grid(False)

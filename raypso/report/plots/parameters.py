@@ -4,15 +4,18 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from raypso.arrays import Floats
-from raypso.config.coordinates import as_range
-from raypso.config.parameters import walls_of
 from raypso.report.plots import NothingToDraw, Subject, canvas
 from raypso.store.record import Record
 
-_MOST_PANELS = 100
-_MOST_POINTS = 6000
+_MOST_PANELS, _MOST_PIXELS = 100, 1700
+_MOST_POINTS, _MOST_POINTS_IN_ALL = 6000, 30_000
+# In inches. matplotlib's own layout takes seconds for many panels, and squeezes some.
+_PANEL, _LONE_PANEL, _GAP, _LEFT, _RIGHT, _TOP = (2.1, 1.5), (4.4, 2.8), 0.45, 1.1, 1.2, 0.75
+_LABELS, _UPRIGHT_LABELS = 0.65, 1.35
 
 
 class Sample(NamedTuple):
@@ -26,8 +29,9 @@ def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
     """Evaluated points from all through the run but most from its start."""
     snapshots = record.snapshots
     most = min(most, max(200, 4_000_000 // record.settings.dimensions))
-    chosen = canvas.spread(len(snapshots.iterations), max(60, most // record.settings.particles), 2)
-    each = min(record.settings.particles, most // len(chosen))
+    count, particles = snapshots.shape("fitness")
+    chosen = canvas.spread(count, max(60, most // particles), 2)
+    each = min(particles, most // len(chosen))
     points, fitness = (
         np.concatenate([snapshots.read(array, snapshot, each) for snapshot in chosen])
         for array in ("positions", "fitness")
@@ -40,77 +44,114 @@ def sample(record: Record, most: int = _MOST_POINTS) -> Sample:
     return Sample(points[finite], fitness[finite], iterations[finite], points[failed])
 
 
-def _of_the_front(record: Record) -> Sample:
+def _of_the_front(record: Record, most: int) -> Sample:
     """The first objective stands for the fitness, and the second gives the colour."""
-    rows = canvas.spread(len(record.result["x"]), _MOST_POINTS)
+    rows = canvas.spread(len(record.result["x"]), most)
     points, objectives = record.result["x"][rows], canvas.drawable(record.result["fun"][rows])
     return Sample(points, objectives[:, 0], objectives[:, 1], points[:0])
 
 
 def draw(subject: Subject) -> canvas.Drawing:
-    if subject.records and (record := subject.records[-1]).result.get("front_size"):
-        points, fitness, colours, failed = _of_the_front(record)
-        best, height = (
-            record.result["x"][knee := record.result["knee"]],
-            record.result["fun"][knee, 0],
-        )
-        y_name, colour_name = (canvas.literal(name, 24) for name in record.result["objectives"][:2])
-    else:
-        record = canvas.with_one_objective(canvas.with_swarms(subject, "parameters"), "parameters")[
-            -1
-        ]
-        points, fitness, colours, failed = sample(record)
-        best, height, y_name, colour_name = (
-            record.result["x"],
-            record.result["fun"],
-            "fitness",
-            "iteration",
-        )
-    if not len(fitness) or not len(free := np.flatnonzero(record.space.free)):
+    record = subject.records[-1] if subject.records else None
+    if not (record and record.result.get("front_size")):
+        records = canvas.with_swarms(subject, "parameters")
+        record = canvas.with_one_objective(records, "parameters")[-1]
+    result, free = record.result, np.flatnonzero(record.space.free)
+    shown, best, height = free[:_MOST_PANELS], result["x"], result["fun"]
+    most = min(_MOST_POINTS, _MOST_POINTS_IN_ALL // max(1, len(shown)))
+    y_name, colour_name = "fitness", "iteration"
+    if record.front:
+        best, height = best[result["knee"]], height[result["knee"], 0]
+        y_name, colour_name = (canvas.literal(name, 20) for name in result["objectives"][:2])
+    points, fitness, colours, failed = (_of_the_front if record.front else sample)(record, most)
+    if not len(fitness) or not len(free):
         raise NothingToDraw(f"parameters: run {record.id} has no finite fitness, or nothing varies")
-    shown = free[:_MOST_PANELS]
-    columns = min(len(shown), max(3, min(6, math.ceil(math.sqrt(len(shown))))))
-    columns = 2 if len(shown) == 4 else columns
-    rows = math.ceil(len(shown) / columns)
-    figure = canvas.new_figure(max(6, 2.2 * columns + 1.2), max(3.2, 1.9 * rows + 0.6))
-    scale = canvas.scale_for(fitness, height)
-    for panel, c in enumerate(shown):
-        axes = figure.add_subplot(rows, columns, panel + 1)
+    is_upright = any(_is_upright(_choice_labels(record, c)[1]) for c in shown)
+    with rc_context({"axes.grid": False, "axes.titley": 1}):  # the latter saves measuring them
+        figure, rows, bar_axes = _grid(len(shown), _UPRIGHT_LABELS if is_upright else _LABELS)
+    scale, star = canvas.scale_for(fitness, height), canvas.drawable(np.array(height))
+    panels = [(column, axes) for row in rows for column, axes in enumerate(row)]
+    for c, (column, axes) in zip(shown, panels, strict=True):
         dots = axes.scatter(points[:, c], fitness, 5, colours, linewidths=0, rasterized=True)
-        star = canvas.drawable(np.array(height))
         axes.plot(best[c], star, "*", color="red", markersize=9)
-        top = np.ones(len(failed))
-        axes.plot(
-            failed[:, c], top, "kx", ms=4, transform=axes.get_xaxis_transform(), clip_on=False
-        )
-        canvas.set_scale(axes, scale)
-        axes.tick_params(labelleft=panel % columns == 0)
-        axes.set_ylabel("" if panel % columns else y_name)
-        describe_axis(record, c, axes, "x")
-    bar = figure.colorbar(dots, ax=figure.axes, label=colour_name, aspect=20 * rows**0.8)
+        on_top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.plot(failed[:, c], np.ones(len(failed)), "kx", ms=4, **on_top)
+        canvas.set_scale(axes, scale, most_ticks=5)
+        axes.yaxis.set_minor_locator(NullLocator())
+        if column:
+            axes.yaxis.set_visible(False)
+        else:
+            axes.yaxis.set_label_text(y_name)
+        below = _UPRIGHT_LABELS if _is_upright(_choice_labels(record, c)[1]) else _LABELS
+        axes.xaxis.set_label_coords(0.5, (0.35 - below) * figure.dpi / axes.bbox.height)
+        describe_axis(record, c, axes, "x", most_ticks=3 if len(shown) > 1 else 5)
+    bar = figure.colorbar(dots, bar_axes, label=colour_name)
     if not record.front:
         canvas.whole_ticks(bar.ax.yaxis)
     part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
     marks = "the points of the front; star: its knee" if record.front else "star: the best"
     marks += "; crosses: no fitness" * bool(len(failed))
-    figure.suptitle(f"{canvas.caption(record)}{part}\n{marks}", size="medium")
+    top = 1 - 0.1 / figure.get_figheight()
+    figure.suptitle(f"{canvas.caption(record)}{part}\n{marks}", size="medium", y=top)
     return canvas.Drawing(figure)
 
 
-def describe_axis(record: Record, coordinate: int, axes: Any, which: str) -> None:
+def _grid(count: int, below: float) -> tuple[Any, list[list[Any]], Any]:
+    """The figure, its rows of panels, and the axes of the colour bar."""
+    columns = 2 if count == 4 else min(count, max(3, min(7, math.ceil(math.sqrt(count)))))
+    rows, (wide, high) = math.ceil(count / columns), _PANEL if count > 1 else _LONE_PANEL
+    width, height = _LEFT + columns * (wide + _GAP) - _GAP + _RIGHT, _TOP + rows * (high + below)
+    figure = canvas.new_figure(width, height, layout="none")
+    figure.set_dpi(min(figure.dpi, _MOST_PIXELS / width))
+
+    def add(left: float, from_top: float, size: tuple[float, float]) -> Any:
+        box = left, height - from_top - size[1], *size
+        return figure.add_axes(tuple(np.divide(box, (width, height) * 2)))
+
+    panels = [
+        add(_LEFT + n % columns * (wide + _GAP), _TOP + n // columns * (high + below), (wide, high))
+        for n in range(count)
+    ]
+    bar = add(width - _RIGHT + 0.3, _TOP, (0.12, high if rows == 1 else 2 * high + below))
+    return figure, [panels[first : first + columns] for first in range(0, count, columns)], bar
+
+
+def _choice_labels(record: Record, coordinate: int) -> tuple[Any, list[str]]:
+    parameter = (record.settings.parameters or {}).get(record.space.names[coordinate], {})
+    options = parameter.get("choices", ())
+    ticks = canvas.spread(len(options), 8)
+    return ticks, [canvas.literal(options[n], 12) for n in ticks]
+
+
+def _is_upright(labels: list[str]) -> bool:
+    return len(labels) * max(map(len, labels), default=0) > 20
+
+
+def describe_axis(
+    record: Record, coordinate: int, axes: Any, which: str, most_ticks: int = 5
+) -> None:
     name = record.space.names[coordinate]
     parameter = (record.settings.parameters or {}).get(name, {})
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(canvas.literal(name, 28))
+    axis.set_label_text(canvas.literal(name, 24))
     if options := parameter.get("choices"):
-        ticks = canvas.spread(len(options), 12)
-        labels = [canvas.literal(options[n], 14) for n in ticks]
-        slanted = which == "x" and sum(map(len, labels)) > 20
-        axis.set_ticks(ticks, labels, **({"rotation": 40, "ha": "right"} if slanted else {}))
+        ticks, labels = _choice_labels(record, coordinate)
+        axis.set_ticks(ticks, labels, rotation=90 * (which == "x" and _is_upright(labels)))
         axes.set(**{f"{which}lim": (-0.5, len(options) - 0.5)})
-    elif parameter.get("scale") == "log":
+        return
+    if is_log := parameter.get("scale") == "log":
         axes.set(**{f"{which}scale": "log"})
-        low, high = as_range(walls_of(parameter))
-        axis.set_tick_params("minor", label1On=high < 10 * low)
-    elif record.space.grain[coordinate]:
-        canvas.whole_ticks(axis)
+    low, high = getattr(axes, f"get_{which}lim")()
+    if is_log:
+        axis.set_minor_locator(NullLocator())
+        if high > 100 * low:
+            return axis.set_major_locator(LogLocator(numticks=most_ticks + 1))
+        if high > 5 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3), numticks=9))
+            return axis.set_major_formatter("{x:g}")
+    # matplotlib would put a common factor or offset in a corner, where the name may be.
+    digits = int(np.clip(2.5 + np.log10(max(-low, high, 1e-300) / max(high - low, 1e-300)), 3, 12))
+    is_whole, is_long = bool(record.space.grain[coordinate]), digits > 4
+    is_long |= not 1e-3 < max(-low, high) < 1e6
+    axis.set_major_locator(MaxNLocator(most_ticks - is_long, integer=is_whole, min_n_ticks=2))
+    axis.set_major_formatter(f"{{x:.{max(digits, 6)}g}}")

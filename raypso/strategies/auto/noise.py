@@ -69,7 +69,8 @@ class NoiseProbe(Search):
         self.first_cost = self.first_cost or cost
         rises = np.diff(costs)
         is_jump = not rises.all() and rises.min() * rises.max() >= 0  # with level ground beside it
-        is_smooth = len(bends) > 1 and (bends > 0).all()  # as at the very bottom of a valley
+        is_smooth = len(bends) > 1 and bool((bends > 0).all())  # as at the bottom of a valley
+        is_smooth |= len(bends) > 1 and bends.max() < 0 < rises.min()  # as at a cusp
         if is_jump or not max(_ROUNDING * cost, 1e-3 * np.ptp(costs)) < noise < math.inf:
             noise = 0.0
         elif self.noise and self.cost / 2 < cost < 2 * self.cost:

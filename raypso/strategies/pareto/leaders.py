@@ -82,7 +82,7 @@ class Leaders(Stateful):
 
     def _rescale(self, costs: Floats) -> None:
         front = costs[moocore.is_nondominated(costs)]
-        span = useful_span(front, span_of(front))
+        span = useful_span(front)
         span = np.where(span > 0, span, span_of(costs))
         self.ideal, self.span = front.min(axis=0), np.where(span > 0, span, self.span)
 
