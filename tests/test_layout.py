@@ -21,7 +21,7 @@ KINDS_OF_PARAMETER = [
     {"low": -3e-7, "high": -1e-7},
     {"low": 20, "high": 45, "scale": "log"},
 ]
-COUNTS = [1, 2, 5, 12, pytest.param(50, marks=pytest.mark.more)]
+COUNTS = [1, 2, 5, 12, 50]
 
 
 def parameters_for(count):

@@ -46,6 +46,7 @@ def test_seeds_share_a_median_and_a_band_and_other_runs_stand_apart():
     (band,) = axes.collections
     assert band.get_paths()[0].vertices[:, 1].min() == np.quantile(bests[:3], 0.25, axis=0).min()
     assert axes.get_yscale() == "log"
+    assert axes.yaxis.get_major_formatter().format_ticks([1e-12, 0, 1e3]) == ["10⁻¹²", "0", "10³"]
 
 
 @pytest.mark.parametrize(
@@ -78,6 +79,20 @@ def test_diversity_and_parameters_show_the_recorded_swarm():
     ]
     points = np.dstack([run.positions[..., 2], run.fitness]).reshape(-1, 2)
     assert np.array_equal(b.collections[0].get_offsets(), points)
+
+
+def test_many_parameters_share_rows_and_keep_their_places():
+    bounds = [(n, 2 * n + 1) for n in range(20)]
+    result = raypso.minimize("sphere", bounds, **SWARM)
+    positions = np.asarray(raypso.open_run("a.db").positions).reshape(-1, 20)[:, 14:]
+    last_row = result.plot("parameters").axes[2]
+    places = last_row.collections[-1].get_offsets()[:, 0].reshape(-1, 6).data
+    shares = [(table - table.min(axis=0)) / np.ptp(table, axis=0) for table in (places, positions)]
+    np.testing.assert_allclose(*shares, atol=1e-12)
+    low, high, name = (text.get_text() for text in last_row.texts[:3])
+    assert (float(low), name) == (14, "x15") and float(high) == pytest.approx(
+        positions[:, 0].max(), 0.01
+    )
 
 
 def test_the_diversity_of_auto_is_no_sawtooth():

@@ -6,6 +6,7 @@ from raypso.events import Calls
 from raypso.trials import Results
 
 _MOST_CALLS = 20_000
+_QUICK_COST = 100  # in calls, so that noting them soon stops slowing a quick run
 
 
 class Stopwatch:
@@ -14,7 +15,7 @@ class Stopwatch:
         self.room = _MOST_CALLS * is_wanted
 
     def note(self, worker: int, began: float, seconds: float, results: Results) -> None:
-        self.room -= 1
+        self.room = max(0, self.room - (1 if results.pace else _QUICK_COST))
         failed = int(np.count_nonzero(np.isnan(results.fitness)))
         self._rows.append((worker, began, seconds, len(results.ids), failed))
 

@@ -5,7 +5,7 @@ import io
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from raypso.config import choices
 from raypso.errors import InputError
@@ -75,7 +75,8 @@ def render(kind: str, subject: Subject, file_type: str) -> bytes:
             pauses = [_FRAME_MILLISECONDS] * len(rest) + [_LAST_FRAME_MILLISECONDS]
             first.save(stream, "gif", save_all=True, append_images=rest, duration=pauses, loop=0)
         else:
-            still(kind, subject).savefig(stream, format=file_type)
+            quick: Any = {"pil_kwargs": {"compress_level": 2}} if file_type == "png" else {}
+            still(kind, subject).savefig(stream, format=file_type, **quick)
     return stream.getvalue()
 
 

@@ -11,7 +11,8 @@ from raypso.config.build import Given, parse
 from raypso.config.choices import FUNCTIONS
 from raypso.objectives.space import Space
 from raypso.report.plots import NothingToDraw, Subject, canvas
-from raypso.report.plots.parameters import describe_axis, sample
+from raypso.report.plots.panels import describe_axis
+from raypso.report.plots.parameters import sample
 from raypso.store.record import Record
 
 _GRID = 120

@@ -18,6 +18,7 @@ from raypso.store.record import Record
 _WIDE_RANGE = 100
 _LARGEST = 1e200  # beyond this, matplotlib's own arithmetic overflows
 _MOST_LEGEND_LINES = 24
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Drawing(NamedTuple):
@@ -80,6 +81,17 @@ def set_scale(axes: Any, scale: dict[str, Any], most_ticks: int = 7) -> None:
     axes.set_yscale(**scale)
     if scale["value"] == "symlog":
         axes.yaxis.get_major_locator().set_params(numticks=most_ticks)
+    if scale["value"] != "linear":
+        axes.yaxis.set_major_formatter(_as_power)
+        axes.yaxis.set_minor_formatter("")
+
+
+def _as_power(value: float, _: Any) -> str:
+    """matplotlib's own labels take its parser for mathematics, which is slow to start."""
+    digits, _, exponent = f"{abs(value):.0e}".partition("e")
+    if digits != "1":
+        return f"{value:g}"
+    return "\N{MINUS SIGN}" * int(value < 0) + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 
 def style_of(number: int) -> dict[str, Any]:
