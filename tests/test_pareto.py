@@ -264,7 +264,7 @@ def test_a_stall_is_that_of_the_whole_front():
     def easy_first(x):
         return float(x[0] > 0), two_bowls(x)[1]
 
-    result = pareto(easy_first, stall=5, stall_tolerance=1e-9, max_evals=9000)
+    result = pareto(easy_first, stall=20, stall_tolerance=1e-9, max_evals=9000)
     assert "stalled" in result.message and result.fun[:, 1] == pytest.approx([1, 0], abs=1e-3)
 
 

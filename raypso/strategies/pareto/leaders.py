@@ -10,6 +10,7 @@ from raypso.kernels.fronts import eliminate, measure_leads
 from raypso.strategies.auto.search import Context, Stateful
 from raypso.trials import stacked
 
+_RESCALE_EVERY = 3  # admissions, since it takes much of their time
 _INFEASIBLE_SHARE = 0.25  # beyond the feasible ones
 
 
@@ -27,10 +28,10 @@ def _survivors(shares: Floats, keep: int) -> tuple[Integers, Floats]:
 class Leaders(Stateful):
     """The feasible ones come first. The others are ahead of them, or least infeasible."""
 
-    KEYS = ("points", "costs", "violation", "excess", "leads", "feasible", "ideal", "span")
+    KEYS = ("points", "costs", "violation", "excess", "leads", "feasible", "ideal", "span", "age")
 
     def __init__(self, context: Context, objectives: int) -> None:
-        self.context, self.feasible = context, 0
+        self.context, self.feasible, self.age = context, 0, 0
         self.points, self.costs = np.empty((0, context.box.dimensions)), np.empty((0, objectives))
         self.violation, self.leads = np.empty(0), np.empty(0)
         self.excess = np.empty((0, 0))
@@ -64,7 +65,9 @@ class Leaders(Stateful):
         rows, leads = np.flatnonzero(violation == 0), np.empty(0)
         if len(rows):
             rows = rows[first_of_each(costs[rows])]
-            self._rescale(costs[rows])
+            if self.age % _RESCALE_EVERY == 0 or self.feasible <= costs.shape[1]:
+                self._rescale(costs[rows])
+            self.age += 1
             kept, leads = _survivors(self.shares(costs[rows]), size)
             rows = rows[kept]
         self.feasible, self.costs = len(rows), costs[rows]

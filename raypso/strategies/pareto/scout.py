@@ -18,7 +18,7 @@ from raypso.trials import Results, Trials
 
 _TIE_BREAK = 0.01  # the weight of the other objectives, in the search for an end of the front
 _LEAST_GAIN = 3e-3  # of the front's span
-_PATIENCE, _PATIENCE_A_DIMENSION, _LIFE = 40, 8, 5  # evaluations without a gain; in patiences
+_PATIENCE, _PATIENCE_A_DIMENSION, _LIFE = 40, 16, 5  # evaluations without a gain; in patiences
 
 
 class Scout(Stateful):

@@ -10,11 +10,11 @@ from raypso.strategies.auto.search import Context, Stateful
 
 SCOUT = len(MOVES)
 _KINDS = SCOUT + 1
-_BASE = np.array([0.4, 0.4, 0.08, 0.16, 0.16, 0.16, 0.08])  # the weight of each without any gain
+_BASE = np.array([0.3, 0.3, 0.25, 0.35, 0.25, 0.25, 0.1])  # the weight of each without any gain
 _GREED = 1.5
 _MEMORY, _MEMORY_SHARE = 300, 0.05  # evaluations, and a share of all so far
 # The scout has more than its least share while the run is young, when the front is still far.
-_LEAST_SCOUTING, _EARLY_SCOUTING, _MOST_SCOUTING, _YOUTH = 0.1, 0.25, 0.6, 100
+_LEAST_SCOUTING, _EARLY_SCOUTING, _MOST_SCOUTING, _YOUTH = 0.22, 0.16, 0.6, 100
 # The colony comes later, when filling the front gains less than a better front might.
 _LATE_COLONISING, _MATURITY = 0.35, 2
 _LEAST_BATCH = 20  # for the scout or the colony, since each call takes time

@@ -26,7 +26,7 @@ _FIRST_SCATTER = 40
 # A run plans a share of its evaluations so far at once, within two limits. That takes less time.
 _AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 0.01, 8, 200
 # Few leaders get to the front quickly, and many cover it well.
-_LEADERS_AN_OBJECTIVE, _LEADERS_AN_EVALUATION, _MOST_LEADERS = 3, 0.01, 300
+_LEADERS_AN_OBJECTIVE, _LEADERS_AN_EVALUATION, _MOST_LEADERS = 3, 0.02, 300
 
 
 def _versions() -> list[int]:
