@@ -55,6 +55,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.overhead
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.reports
+	$(BIN)/python -m benchmarks.projection
 	$(BIN)/python -m benchmarks.gpu
 
 # ARGS chooses what is run; ARGS=--help lists the choices.
