@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from databases import kinds
 from support import ROOT, sql
 
 import raypso
@@ -47,3 +48,18 @@ def test_a_run_opens_whole_and_resumes(file, number):
     # The named methods keep their results, to within what another CPU's rounding may change.
     raypso.minimize(None, **old.settings | {"iterations": iterations, "db": "whole.db"})
     np.testing.assert_allclose(new.positions, raypso.open_run("whole.db").positions, atol=1e-9)
+
+
+def test_a_fit_a_front_and_a_noisy_run_open_whole_and_resume():
+    shutil.copy(ROOT / "tests/databases/format-2-kinds.db", "old.db")
+    fit, front, noisy = (raypso.open_run("old.db", number).result for number in (1, 2, 3))
+    assert fit.x == pytest.approx([2, 0.5], abs=0.02) and (fit.stderr > 0).all()
+    assert fit.fun == pytest.approx((fit.residuals**2).sum())
+    np.testing.assert_allclose(front.fun, [kinds.two_bowls(x) for x in front.x])
+    assert len(front.x) > 20 and noisy.repeats > 1
+
+    later = raypso.resume("old.db", kinds.decay, run=1, max_evals=200)
+    assert later.nfev == 200 and later.x == pytest.approx(fit.x, abs=1e-4)
+    later = raypso.resume("old.db", kinds.two_bowls, run=2, max_evals=400)
+    assert later.hypervolume > front.hypervolume and set(later.ids) & set(front.ids)
+    assert raypso.resume("old.db", run=3, max_evals=400).fun <= noisy.fun
