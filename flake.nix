@@ -18,7 +18,7 @@
         pyproject = true;
         build-system = [ pkgs.python3Packages.hatchling ];
         dependencies = with pkgs.python3Packages; [
-          click cloudpickle moocore mpi4py numba numpy psutil pyzmq ray rich scipy sqlite-utils
+          click cloudpickle moocore mpi4py numba numpy psutil pyzmq ray scipy sqlite-utils
           threadpoolctl
         ];
         optional-dependencies = with pkgs.python3Packages; { plot = [ matplotlib ]; hdf5 = [ h5py ]; };

@@ -180,5 +180,5 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_ends_the_run():
 def test_help_and_version_import_nothing_heavy():
     done = execute(sys.executable, "-X", "importtime", "-m", "raypso", "run", "--help")
     assert "--record-every" in done.stdout
-    assert not re.search(r"\| +(numpy|numba|ray|scipy|rich|sqlite_utils)\b", done.stderr)
+    assert not re.search(r"\| +(numpy|numba|ray|scipy|sqlite_utils)\b", done.stderr)
     assert execute("raypso", "-V").stdout == f"raypso, version {raypso.__version__}\n"

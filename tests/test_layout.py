@@ -26,7 +26,8 @@ COUNTS = [1, 2, 5, 12, 50]
 
 def parameters_for(count):
     kinds = itertools.cycle(KINDS_OF_PARAMETER)
-    return {f"hydraulic_conductivity_{n}"[n % 3 * 9 :]: next(kinds) for n in range(count)}
+    name = "saturated_hydraulic_conductivity_of_layer_{}_left_bank"
+    return {name.format(n)[n % 3 * 19 :]: next(kinds) for n in range(count)}
 
 
 def shares_of(point):
@@ -86,6 +87,8 @@ def test_a_search(count, monkeypatch):
     result = raypso.minimize(fragile, parameters=parameters_for(count), max_evals=300, seed=1)
     kinds = ["convergence", "diversity", "parameters", "timeline"] + ["animation"] * (count == 2)
     assert_legible(result, kinds, monkeypatch)
+    texts = {text.get_text().replace("\n", "") for text in result.plot("parameters").findobj(Text)}
+    assert {text.removesuffix(" (log)") for text in texts} >= set(result.parameters)
 
 
 @pytest.mark.parametrize("count", [slow(1), slow(2), 5, slow(12), slow(50)])

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import pyte
 import pytest
 from jupyter_client.manager import start_new_kernel
 from support import started
@@ -52,6 +53,25 @@ def screen_of(script, until=None):
 def test_a_terminal_shows_it_by_default_during_the_first_iteration(method):
     screen = screen_of(HELD.format(f"method={method!r}"), SO_FAR)
     assert "20 of 20 evaluations in" in screen and "best fitness" in screen
+
+
+@pytest.mark.more
+def test_the_bar_erases_nothing_that_others_print():
+    script = """
+import os, sys, time, raypso
+def talkative(x):
+    os.system("echo child >&2")
+    print("python", end="", file=sys.stderr, flush=True)
+    time.sleep(0.3)
+    print(" too", file=sys.stderr)
+    return x[0]
+raypso.minimize(talkative, [(0, 1)], max_evals=6, seed=1)
+"""
+    screen = pyte.Screen(80, 40)
+    pyte.Stream(screen).feed(screen_of(script))
+    *lines, bar, work = [line.rstrip() for line in screen.display if line.strip()]
+    assert lines == ["child", "python too"] * 6
+    assert "━ 100% iteration 0" in bar and work.startswith("6 of 6 evaluations in")
 
 
 @pytest.mark.more

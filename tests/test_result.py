@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import execute
+from support import execute, sql
 from trade_offs import BOUNDS, two_bowls
 
 import raypso
@@ -92,10 +92,33 @@ def test_results_and_records_are_compared():
         ((recorded, "convergance"), "did you mean convergence"),
         ((recorded, "front"), "no run has a front"),
         ((3,), "must be results, recorded runs or databases"),
+        ((recorded, recorded), "pass them as one list"),
         (([],), "no run has"),
     ]:
         with pytest.raises(raypso.InputError, match=message):
             raypso.plot(*arguments)
+
+
+@pytest.mark.parametrize("db", [None, "a.db"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_runs_on_other_data_are_neither_averaged_nor_dropped(db, seed):
+    results = [
+        raypso.fit(np.cumsum, BOUNDS, observed=[level, 0, 9], max_evals=30, seed=own, db=db)
+        for level, own in ((50, 1), (90, seed))
+    ]
+    assert [line[-1, 1] for line in lines_of(raypso.plot(results))] == [r.fun for r in results]
+
+
+def test_the_pause_before_a_resume_is_no_idle_time():
+    RUNS["auto"](particles=10, max_evals=50, seed=1, db="a.db")
+    result = raypso.resume("a.db", bowl, max_evals=100)
+    sql("a.db", "UPDATE runs SET loop_seconds = 60")
+    for iteration, blob in sql("a.db", "SELECT iteration, data FROM swarm_details")[5:]:
+        later = np.frombuffer(blob).reshape(10, -1) + np.array([0, 0, 3600, 0])
+        change = f"data = x'{later.tobytes().hex()}' WHERE iteration = {iteration}"
+        sql("a.db", f"UPDATE swarm_details SET {change}")
+    axes = result.plot("timeline").axes[0]
+    assert axes.get_xlabel() == "seconds" and axes.get_xlim()[1] == pytest.approx(60)
 
 
 @pytest.mark.parametrize("db", [None, "a.db"])

@@ -11,6 +11,8 @@ ROOT = Path(__file__).parent.parent
 _HEAD = '''\
 """The keywords of the public functions. `make generated` writes this from config/settings.py."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypedDict

@@ -31,6 +31,8 @@ def plot(runs: Source | Sequence[Source], kind: str | None = None) -> "Figure":
     `figure.savefig(name)` saves it.
     """
     require_extra("plot", "plot")
+    if not isinstance(kind, str | None):
+        raise InputError("kind: must be a name; to compare several runs, pass them as one list")
     try:
         kind = None if kind is None else one_of(PLOTS)(kind)
     except ValueError as error:

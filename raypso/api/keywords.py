@@ -1,5 +1,7 @@
 """The keywords of the public functions. `make generated` writes this from config/settings.py."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypedDict
@@ -96,7 +98,9 @@ class SwarmKeywords(_Search, total=False):
 
 class ResumeKeywords(_Common, total=False):
     function: str | None
-    """The function to optimise: the name of a built-in, FILE.py:FUNC or MODULE:FUNC."""
+    """The function to optimise: FILE.py:FUNC, MODULE:FUNC, or one of the built-in sphere, wave,
+    ackley, easom, himmelblau, holder_table, rosenbrock, rastrigin, griewank, schwefel.
+    """
     time_limit: float | None
     """Stop when the search has run for this many seconds."""
     timeout: float | None
@@ -134,8 +138,8 @@ class ResumeKeywords(_Common, total=False):
     lock_timeout: float | None
     """Wait this many seconds for a database that is locked. Default: 30.0."""
     progress: bool | None
-    """Show how far the run has got. Default: in a terminal, a notebook or the log, unless log_level
-    is warn or higher.
+    """Show how far the run has got. Default: on in a terminal, a notebook or the log, but off if
+    log_level is warn or higher.
     """
     log_level: str | None
     """Log to standard error from this level up: trace, debug, info, warn, error or fatal. Default:

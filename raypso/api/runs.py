@@ -1,5 +1,7 @@
 """`minimize`, `fit`, `pareto` and `resume`."""
 
+from __future__ import annotations
+
 import inspect
 import os
 import signal
@@ -23,7 +25,7 @@ from raypso.report.front import front_sections
 from raypso.report.text import section_text
 
 
-@with_settings
+@with_settings(RunKeywords)
 def minimize(
     fun: Function = None,
     bounds: Ranges = None,
@@ -41,22 +43,24 @@ def minimize(
     (low, high) pair for each coordinate, or a `scipy.optimize.Bounds`. Infinity or None leaves a
     side open, and then `x0` or `init_position` must say where to start. `constraints` are SciPy's
     constraint objects or dicts, and `x0` is a point, several, or an earlier run's database.
+    With `parameters={"rate": (0, 1), ...}` in the place of `bounds`, `fun` gets a dict of values.
     `fun` may return a dict of its `"fitness"` and extra outputs, which go to the record.
-    With `noisy=True`, the result is the point that is best on average: `fun` is the mean of its
-    `repeats`, and `fun_stderr` the standard error of that mean.
+    With `noisy=True`, the result is the point that is best on average; `result.fun` is then the
+    mean of its `repeats`, and `fun_stderr` the standard error of that mean.
 
     `callback` gets the result so far after each iteration, and stops the run by returning True
     or raising StopIteration. Under MPI, the ranks of `comm`, by default all, share one
     search. Every other keyword is a setting, named as in TOML and on the
     command line.
 
-    The result has `fun`, `x`, `nit`, `nfev`, `method`, `seed`, `success`, `message`, `run_id`
-    and `loop_seconds`. Bad settings raise InputError, and an exception in `fun` is raised as it is.
+    The result has `fun`, `x`, `nit`, `nfev`, `method`, `seed`, `success`, `message`, `run_id`,
+    `loop_seconds` and any named `parameters`, as well as a `history` and a method `plot`. Bad
+    settings raise InputError, and an exception in `fun` is raised as it is.
     """
     return _start(fun, args, {**settings, "bounds": bounds}, callback, comm)
 
 
-@with_settings
+@with_settings(RunKeywords)
 def fit(
     model: Function = None,
     bounds: Ranges = None,
@@ -90,7 +94,7 @@ def fit(
     return _start(model, args, keywords, callback, comm, observed, sigma)
 
 
-@with_settings
+@with_settings(RunKeywords)
 def pareto(
     fun: Function = None,
     bounds: Ranges = None,
@@ -130,7 +134,7 @@ def _start(
     return _finish(lambda: run(built, objective, _adapted(callback), comm, remark, remember=True))
 
 
-@with_settings
+@with_settings(ResumeKeywords)
 def resume(
     db: str | os.PathLike[str],
     fun: Function = None,

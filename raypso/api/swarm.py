@@ -1,5 +1,7 @@
 """`Swarm`: a search whose loop is the caller's."""
 
+from __future__ import annotations
+
 import weakref
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -73,7 +75,7 @@ class Swarm:
     `pareto` does, and each point has a value for each objective in the place of a fitness.
     """
 
-    @with_settings
+    @with_settings(SwarmKeywords)
     def __init__(self, bounds: Ranges = None, **settings: Unpack[SwarmKeywords]) -> None:
         """`bounds` is a (low, high) pair for each coordinate."""
         given = from_keywords({"bounds": bounds, **settings})

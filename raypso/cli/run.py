@@ -23,6 +23,8 @@ from raypso.config.remarks import choice_of_method
 def run(config: str | None, database: str | None, as_json: bool, **flags: Any) -> None:
     """Optimise the problem in CONFIG (.toml or .ini), or the one that the flags describe.
 
+    DB is another way to give --db.
+
     \b
     Examples:
       raypso run examples/reference.ini --neighbors 5 --seed 1 --workers 2

@@ -44,7 +44,8 @@ class Settings:
     # fmt: off
     function: str | None = setting(
         None, values.function_name, "NAME",
-        "The function to optimise: the name of a built-in, FILE.py:FUNC or MODULE:FUNC.",
+        "The function to optimise: FILE.py:FUNC, MODULE:FUNC, or one of the built-in "
+        f"{', '.join(choices.FUNCTIONS)}.",
     )
     dimensions: int = setting(
         0, whole(1), "D",
@@ -306,8 +307,8 @@ class Settings:
     )
     progress: bool | None = setting(
         None, switch, "",
-        "Show how far the run has got. [in a terminal, a notebook or the log, unless log_level is "
-        "warn or higher]",
+        "Show how far the run has got. [on in a terminal, a notebook or the log, but off if "
+        "log_level is warn or higher]",
     )
     log_level: str | None = setting(
         None, one_of(LOG_LEVELS, warning="warn", critical="fatal"), "LEVEL",

@@ -2,7 +2,6 @@
 
 import html
 import logging
-import os
 import sys
 import threading
 import time
@@ -10,39 +9,13 @@ from typing import Any, Self
 
 from raypso.config.settings import Settings
 from raypso.driver.gauge import Gauge, Reading
+from raypso.driver.terminal_bar import TerminalBar, is_terminal
 from raypso.logs import log
 
 _FIRST_SECONDS, _BAR_SECONDS = 0.5, 0.25  # a quicker run shows nothing
 _FIRST_SILENCE, _LONGEST_SILENCE = 2.0, 60.0
 
 _one_bar = threading.Lock()  # an objective may itself call raypso
-
-
-class _TerminalBar:
-    def __init__(self) -> None:
-        from rich.console import Console
-        from rich.live import Live
-
-        # Begun in the caller's thread, since it swaps the streams to keep their lines above it.
-        self._live = Live(
-            console=Console(stderr=True, force_jupyter=False), auto_refresh=False, transient=True,
-            redirect_stdout=_is_terminal(sys.stdout),
-        )  # fmt: skip
-        self._live.start()
-
-    def show(self, reading: Reading) -> None:
-        from rich.console import Group
-        from rich.progress_bar import ProgressBar
-        from rich.table import Table
-        from rich.text import Text
-
-        row = Table.grid(padding=(0, 1))
-        row.add_row(ProgressBar(1, reading.share, 20), Text(f"{reading.share:.0%} {reading.best}"))
-        self._live.transient = False
-        self._live.update(Group(row, Text(reading.work)), refresh=True)
-
-    def close(self) -> None:
-        self._live.stop()
 
 
 class _NotebookBar:
@@ -79,10 +52,6 @@ class _Lines:
     def close(self) -> None: ...
 
 
-def _is_terminal(stream: Any) -> bool:
-    return hasattr(stream, "isatty") and stream.isatty() and os.environ.get("TERM") != "dumb"
-
-
 def _is_notebook() -> bool:
     return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
@@ -92,14 +61,14 @@ class Display:
 
     def __init__(self, settings: Settings, leads: bool) -> None:
         self.gauge = Gauge(settings)
-        self._view: _TerminalBar | _NotebookBar | _Lines | None = None
+        self._view: TerminalBar | _NotebookBar | _Lines | None = None
         self._closing, self._is_shown = threading.Event(), False
         self._thread = threading.Thread(target=self._refresh, daemon=True)
         is_logged = log.isEnabledFor(logging.INFO)
         by_default = is_logged or not settings.log_level
         if not leads or not (by_default if settings.progress is None else settings.progress):
             return
-        bar = _NotebookBar if _is_notebook() else _TerminalBar if _is_terminal(sys.stderr) else None
+        bar = _NotebookBar if _is_notebook() else TerminalBar if is_terminal(sys.stderr) else None
         if bar and _one_bar.acquire(blocking=False):
             self._view = bar()
         elif not bar and (is_logged or settings.progress):

@@ -61,7 +61,7 @@ class Gauge:
 
     def _best(self) -> str:
         if (summary := self.summary) is None:
-            return "no result yet"
+            return "first iteration"
         if self.front:
             best = f"front of {self.front.size} points, hypervolume {self.front.hypervolume:.8g}"
         elif self._has_front:

@@ -7,6 +7,7 @@ import numpy as np
 
 from raypso.arrays import Floats
 from raypso.calibration.observations import Observations
+from raypso.config.choices import FUNCTIONS
 from raypso.driver.memory import Memory
 from raypso.events import Calls, Sample
 from raypso.objectives.space import Space
@@ -32,7 +33,10 @@ class Samples(Snapshots):
 class Unrecorded(Record):
     def __init__(self, memory: Memory, result: dict[str, Any]) -> None:
         self._memory, self.settings, self.result = memory, memory.settings, result
-        self.id, self.name, self.row = 1, "1", {"objective": memory.name, "fingerprint": None}
+        # Only a built-in is known by its name to be the same problem as another run's.
+        is_known = self.settings.function in FUNCTIONS and "violation" not in result
+        self.row = {"objective": memory.name, "fingerprint": None if is_known else id(memory)}
+        self.id, self.name = 1, "1"
         self.space, self.front = Space(self.settings), memory.front
         self.last_iteration = result["nit"]
         self.snapshots = Samples(memory.samples, self.space)

@@ -1,6 +1,7 @@
 """What the pictures share: figures, scales, labels and frames."""
 
 import io
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -44,11 +45,21 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Figu
     return figure
 
 
-def literal(text: Any, most: int = 70) -> str:
-    """matplotlib would read dollar signs as mathematics."""
+def _shortened(text: Any, most: int) -> str:
     if len(text := cell_text(text)) > most:  # the end often tells one name from the next
         text = f"{text[: most - 1 - most // 3]}…{text[-(most // 3) :]}"
-    return text.replace("$", r"\$")
+    return text
+
+
+def literal(text: Any, most: int = 70) -> str:
+    """matplotlib would read dollar signs as mathematics."""
+    return _shortened(text, most).replace("$", r"\$")
+
+
+def folded(name: str, width: int) -> str:
+    """On up to three lines."""
+    lines = textwrap.wrap(_shortened(name, 3 * width), width, drop_whitespace=False)
+    return "\n".join(line.replace("$", r"\$") for line in lines)
 
 
 def caption(record: Record) -> str:
@@ -73,8 +84,9 @@ def scale_for(values: Floats, best: float) -> dict[str, Any]:
     if values.min() >= floor:
         return {"value": "log"}
     decades = np.log10(sizes.max() / floor)
+    room = 7 if values.min() >= 0 else 3  # so that the label of 0 clears its neighbours
     threshold = 10 ** np.floor(np.log10(floor))
-    return {"value": "symlog", "linthresh": threshold, "linscale": max(1.0, decades / 12)}
+    return {"value": "symlog", "linthresh": threshold, "linscale": max(1.0, decades / room)}
 
 
 def set_scale(axes: Any, scale: dict[str, Any], most_ticks: int = 7) -> None:

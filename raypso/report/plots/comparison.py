@@ -31,7 +31,8 @@ _INCIDENTAL = (
 
 def _identity(record: Record) -> dict[str, Any]:
     chosen = {k: v for k, v in chosen_settings(record).items() if k not in _INCIDENTAL}
-    return chosen | {"fingerprint": record.row["fingerprint"]}
+    observed = record.observations().digest() if record.settings.least_squares else None
+    return chosen | {"fingerprint": [record.row["fingerprint"], observed]}
 
 
 def by_problem(records: list[Record]) -> list[tuple[str, list[Record]]]:

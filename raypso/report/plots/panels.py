@@ -16,6 +16,7 @@ _MOST_ALONE = 16  # matplotlib takes a tenth of a second for each pair of axes
 # In inches. matplotlib's own layout takes seconds for many panels, and squeezes some.
 _PANEL, _LONE_PANEL, _GAP, _LEFT, _RIGHT, _TOP = (2.1, 1.5), (4.4, 2.8), 0.45, 1.1, 1.2, 0.75
 _LABELS, _UPRIGHT_LABELS = 0.65, 1.5
+_LINE, _CHARACTERS, _SHARED_CHARACTERS = 0.16, 26, 21  # of a name
 _IN_A_ROW, _SHARED_PANEL, _FILL = 7, (1.85, 1.15), 0.8
 
 
@@ -29,15 +30,16 @@ class Panels(NamedTuple):
 
 def lay_out(record: Record, shown: Integers, values: Floats) -> tuple[Any, list[Panels], Any]:
     """The figure, the panels for these points, and the axes of the colour bar."""
-    count = len(shown)
+    count, longest = len(shown), max(len(record.space.names[c]) for c in shown)
+    names = _LINE * min(3, (longest + 5) // _SHARED_CHARACTERS)  # room for their further lines
     if count > _MOST_ALONE:
         size = _IN_A_ROW * _SHARED_PANEL[0], _SHARED_PANEL[1]
-        figure, rows, bar = _grid(math.ceil(count / _IN_A_ROW), 1, size, _LABELS)
+        figure, rows, bar = _grid(math.ceil(count / _IN_A_ROW), 1, size, _LABELS + names)
         return figure, list(_in_rows(record, shown, values, rows)), bar
     columns = 2 if count == 4 else min(count, max(3, math.ceil(math.sqrt(count))))
     is_upright = [_is_upright(_choice_labels(record, c)[1]) for c in shown]
     size, below = _PANEL if count > 1 else _LONE_PANEL, (_LABELS, _UPRIGHT_LABELS)[any(is_upright)]
-    figure, each, bar = _grid(count, columns, size, below)
+    figure, each, bar = _grid(count, columns, size, below + names)
     panels = []
     for n, (c, axes) in enumerate(zip(shown, each, strict=True)):
         axes.update_datalim(np.column_stack([values[:, c]] * 2), updatey=False)
@@ -87,9 +89,8 @@ def _in_rows(record: Record, shown: Integers, values: Floats, rows: list[Any]) -
             style = {"transform": under, "va": "top"}
             axes.text(left, -0.04, labels[0], size="small", **style)
             axes.text(left + _FILL, -0.04, labels[1], size="small", ha="right", **style)
-            name = canvas.literal(record.space.names[c], 20)
-            if _parameter(record, c).get("scale") == "log":
-                name = f"{canvas.literal(record.space.names[c], 15)} (log)"
+            scale = " (log)" * (_parameter(record, c).get("scale") == "log")
+            name = canvas.folded(record.space.names[c] + scale, _SHARED_CHARACTERS)
             axes.text(left + _FILL / 2, -0.19, name, ha="center", **style)
         yield Panels(axes, lefts + _FILL * shares[:, own], True)
 
@@ -118,7 +119,7 @@ def describe_axis(
 ) -> None:
     name, parameter = record.space.names[coordinate], _parameter(record, coordinate)
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(canvas.literal(name, 24))
+    axis.set_label_text(canvas.folded(name, _CHARACTERS))
     if options := parameter.get("choices"):
         ticks, labels = _choice_labels(record, coordinate)
         axis.set_ticks(ticks, labels, rotation=90 * (which == "x" and _is_upright(labels)))

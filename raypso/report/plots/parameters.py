@@ -64,6 +64,8 @@ def draw(subject: Subject) -> canvas.Drawing:
         raise NothingToDraw(f"parameters: run {record.id} has no finite fitness, or nothing varies")
     figure, panels, bar_axes = lay_out(record, shown, np.vstack([best, points, failed]))
     scale, star = canvas.scale_for(fitness, height), canvas.drawable(np.array(height))
+    if record.front and scale["value"] == "symlog":
+        scale = {"value": "linear"}
     for axes, places, is_leftmost in panels:
         at_best, at_points, at_failed = map(np.ravel, np.split(places, [1, 1 + len(points)]))
         y, shades = fitness.repeat(len(at_best)), colours.repeat(len(at_best))
@@ -79,6 +81,7 @@ def draw(subject: Subject) -> canvas.Drawing:
         canvas.whole_ticks(bar.ax.yaxis)
     part = f", the first {len(shown)} of {len(free)}" * (len(shown) < len(free))
     marks = "the points of the front; star: its knee" if record.front else "star: the best"
+    marks += "; infeasible points are drawn too" * ("violation" in result and not record.front)
     marks += "; crosses: no fitness" * bool(len(failed))
     top = 1 - 0.1 / figure.get_figheight()
     figure.suptitle(f"{canvas.caption(record)}{part}\n{marks}", size="medium", y=top)

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from raypso.arrays import Integers
+from raypso.arrays import Floats, Integers
 from raypso.events import Calls
 from raypso.report.plots import NothingToDraw, Subject, canvas
 
 _WORKED, _FAILED = ("#2f6fa7", "#5390c4"), "#d62728"  # neighbours alternate between two shades
 _UNITS = ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0), ("milliseconds", 1e-3)
+_SHORTEST_PAUSE = 0.1  # seconds
 _OVERLAP = 0.02  # of a call, which is put down to the clocks
 
 
@@ -26,7 +27,7 @@ def draw(subject: Subject) -> canvas.Drawing:
         )
     calls = Calls(*np.array(calls)[:, calls.started.argsort(kind="stable")])
     lanes, owners = _lanes(calls, record.settings.workers or 1)
-    start = calls.started - calls.started[0]
+    start = _without_pauses(calls, record.result["loop_seconds"])
     total = max((start + calls.seconds).max(), 1e-9)
     unit, size = next((u, s) for u, s in _UNITS if total >= 3 * s or s < 1)
     left, right, failed = start / size, (start + calls.seconds) / size, calls.failed > 0
@@ -57,6 +58,19 @@ def draw(subject: Subject) -> canvas.Drawing:
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return canvas.Drawing(figure)
+
+
+def _without_pauses(calls: Calls, seconds: float) -> Floats:
+    """The starts on the run's own clock, which stood still before each resume."""
+    start = calls.started - calls.started[0]
+    ends = np.maximum.accumulate(start + calls.seconds)
+    gaps, paused = start[1:] - ends[:-1], ends[-1] - seconds
+    for n in np.argsort(-gaps):
+        if paused < _SHORTEST_PAUSE or gaps[n] < _SHORTEST_PAUSE:
+            break
+        start[n + 1 :] -= min(gaps[n], paused)
+        paused -= gaps[n]
+    return start
 
 
 def _lanes(calls: Calls, workers: int) -> tuple[Integers, Integers]:
