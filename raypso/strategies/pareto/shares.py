@@ -10,7 +10,7 @@ from raypso.strategies.auto.search import Context, Stateful
 
 SCOUT = len(MOVES)
 _KINDS = SCOUT + 1
-_BASE = np.array([0.3, 0.3, 0.25, 0.35, 0.25, 0.25, 0.1])  # the weight of each without any gain
+_BASE = np.array([0.45, 0.55, 0.25, 0.35, 0.25, 0.25, 0.1])  # the weight of each without any gain
 _GREED = 1.5
 _MEMORY, _MEMORY_SHARE = 300, 0.05  # evaluations, and a share of all so far
 # The scout has more than its least share while the run is young, when the front is still far.
