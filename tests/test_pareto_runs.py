@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from support import RAYPSO, ROOT, mpiexec, raypso_json, sql, started, wait_until
+from support import RAYPSO, ROOT, mpiexec, raypso_json, slow, sql, started, wait_until
 from trade_offs import BOUNDS, front_of, same_front, sphere_octant, two_bowls
 
 import raypso
@@ -86,7 +86,7 @@ def test_a_program_from_its_config_to_the_directory_of_a_point(project, cli, ref
 
 
 @pytest.mark.more
-@pytest.mark.parametrize("mode", ["--no-asynchronous", "--asynchronous"])
+@pytest.mark.parametrize("mode", ["--no-asynchronous", slow("--asynchronous")])
 def test_a_killed_run_loses_no_evaluation(project, mode):
     Path("project/beam").write_text(PROGRAM + "status=$?; sleep 0.03; exit $status")
     with started(*RAYPSO, "run", "project/a.toml", mode, "--checkpoint-every", 1):
@@ -192,7 +192,7 @@ def test_the_other_exports_hold_the_front(cli, refused):
 
 
 @pytest.mark.more
-@pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.parametrize("count", [slow(2), slow(3), 5])
 def test_pictures(cli, count):
     raypso.minimize("sphere", BOUNDS, max_evals=50, seed=1, db="a.db")
     pareto(sphere_octant, [(0, 1)] * 5, args=count, objectives=count, db="a.db")

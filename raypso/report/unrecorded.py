@@ -41,6 +41,10 @@ class Unrecorded(Record):
         self.last_iteration = result["nit"]
         self.snapshots = Samples(memory.samples, self.space)
 
+    @property
+    def why_no_swarm(self) -> str:
+        return "this run has kept no points; give it a db"
+
     def observations(self) -> Observations:
         return self._memory.observations or Observations()
 

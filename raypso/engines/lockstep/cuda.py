@@ -17,7 +17,6 @@ from raypso.swarm.worker import Worker
 
 class CudaRun(LockstepRun):
     method: GpuSubswarm
-    _least_sample_growth = 3.0  # a sample downloads the whole swarm
 
     @driver_errors()
     def __init__(
@@ -25,6 +24,7 @@ class CudaRun(LockstepRun):
     ) -> None:
         gpu = Gpu(worker.group.local_rank, worker.settings.block_size)
         super().__init__(job, GpuSubswarm(worker, objective, gpu), evaluator, link)
+        self._sample_due = math.inf  # a sample would download the whole swarm
         topology = worker.settings.effective_topology
         self._inform = choices.load(choices.CUDA_TOPOLOGIES, topology)(self.method)
 
