@@ -23,7 +23,7 @@ class _Common(TypedDict, total=False):
     stall: int | None
     """Stop after this many iterations in a row without progress."""
     stall_tolerance: float | None
-    """Only an improvement larger than this counts as progress."""
+    """Only an improvement larger than this counts as progress. Default: 0."""
     front_size: int | None
     """A front with more points is thinned evenly to this many. Default: 10000."""
     threads: int | None
@@ -106,7 +106,7 @@ class ResumeKeywords(_Common, total=False):
     timeout: float | None
     """An evaluation that takes more seconds is killed, and fails."""
     retries: int | None
-    """Try a failed evaluation again up to this many times."""
+    """Try a failed evaluation again up to this many times. Default: 0."""
     on_failure: str | None
     """When an evaluation has failed for good, abort ends the run, and worst gives the point the
     worst fitness and goes on. Default: abort.

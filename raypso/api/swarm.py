@@ -172,9 +172,8 @@ class Swarm:
     def _observe(self, trials: Trials, values: Any, source: str) -> None:
         results = Results.of(trials)
         if not self._settings.objectives:
-            results.fitness[:] = as_numbers(split_outputs(values, source)[0], len(results), source)[
-                0
-            ]
+            fitness, _ = as_numbers(split_outputs(values, source)[0], len(results), source)
+            results.fitness[:] = fitness
         elif len(results):
             several = Several(self._settings, source)
             several.fill(results, several.table(values, len(results))[0])

@@ -99,7 +99,7 @@ class Settings:
         None, whole(1), "T", "Stop after this many iterations in a row without progress."
     )
     stall_tolerance: float = setting(
-        0.0, real(0), "DELTA", "Only an improvement larger than this counts as progress."
+        0.0, real(0), "DELTA", "Only an improvement larger than this counts as progress. [0]"
     )
     time_limit: float | None = setting(
         None, positive, "SECONDS", "Stop when the search has run for this many seconds."
@@ -173,7 +173,9 @@ class Settings:
     timeout: float | None = setting(
         None, positive, "SECONDS", "An evaluation that takes more seconds is killed, and fails."
     )
-    retries: int = setting(0, whole(0), "N", "Try a failed evaluation again up to this many times.")
+    retries: int = setting(
+        0, whole(0), "N", "Try a failed evaluation again up to this many times. [0]"
+    )
     on_failure: str = setting(
         "abort", one_of(("abort", "worst")), "abort|worst",
         "When an evaluation has failed for good, abort ends the run, and worst gives the point the "
@@ -383,6 +385,12 @@ class Settings:
     @property
     def records_swarm(self) -> bool:
         return bool(self.db) and self.record == "swarm"
+
+    @property
+    def budget(self) -> float:
+        """The evaluations that the limits on iterations and evaluations allow."""
+        iterations = math.inf if self.iterations is None else self.iterations + 1
+        return min(self.max_evals or math.inf, iterations * self.particles)
 
     @property
     def last_iteration(self) -> int | None:

@@ -23,8 +23,7 @@ class Gauge:
 
     def __init__(self, settings: Settings) -> None:
         self._time_limit, self._has_front = settings.time_limit, bool(settings.objectives)
-        rounds = math.inf if settings.iterations is None else settings.iterations + 1
-        self._budget = min(settings.max_evals or math.inf, rounds * settings.particles)
+        self._budget = settings.budget
         self.summary: Floats | None = None
         self.front: Front | None = None
         self._activity: Activity | None = None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raypso.report.text import Section, shortened
+from raypso.report.text import Section, point_by_name, shortened
 
 _ASSUMPTIONS = (
     "These assume that the model is right and nearly linear within the intervals, and that the\n"
@@ -18,7 +18,7 @@ _MOST_IN_A_MATRIX, _MOST_PAIRS = 8, 10
 def fit_sections(result: dict[str, Any], with_correlations: bool = True) -> list[Section]:
     if "series" not in result:
         return []
-    named = result.get("parameters") or {f"x{c}": v for c, v in enumerate(result["x"].tolist(), 1)}
+    named = point_by_name(result)
     sections = [_series(result["series"]), _estimates(result, named)]
     if with_correlations and (correlations := _correlations(result["correlation"], list(named))):
         sections.append(correlations)

@@ -8,7 +8,7 @@ from raypso.config.remarks import ignored_settings
 from raypso.config.settings import FIELDS
 from raypso.report.fit import fit_sections
 from raypso.report.front import front_line, front_sections
-from raypso.report.text import Section, cell_text, shortened
+from raypso.report.text import Section, cell_text, point_by_name, shortened
 from raypso.store.record import Record
 
 _MOST_COORDINATES = 60
@@ -136,7 +136,7 @@ def _outcome(record: Record) -> Section:
 def _best_point(result: dict[str, Any]) -> Section | None:
     if "front_size" in result:
         return None
-    named = result.get("parameters") or {f"x{c}": v for c, v in enumerate(result["x"].tolist(), 1)}
+    named = point_by_name(result)
     rows = [(name, str(value)) for name, value in named.items()]
     if "parameters" in result or len(rows) <= _MOST_COORDINATES:
         return Section("Best point", rows)

@@ -29,6 +29,10 @@ def cell_text(value: Any) -> str:
     return printable(text).replace("\n", "\\n")
 
 
+def point_by_name(result: dict[str, Any]) -> dict[str, Any]:
+    return result.get("parameters") or {f"x{c}": v for c, v in enumerate(result["x"].tolist(), 1)}
+
+
 def text_table(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     lines = [list(map(cell_text, row)) for row in [headings, *rows] if row]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -27,8 +27,7 @@ class QueueRun(Run):
         super().__init__(job, worker, link)
         settings = job.settings
         self._width = settings.particles
-        iterations = math.inf if settings.iterations is None else settings.iterations + 1
-        self._budget = min(settings.max_evals or math.inf, iterations * self._width)
+        self._budget = settings.budget
         self.proposals = Proposals(worker)
         self.proposals.next_id = self._observed = int(self.tally.values[t.EVALUATIONS])
         self._latest: Results | None = None  # the last iteration, and the positions before it
